@@ -26,7 +26,7 @@ def dates_in(index: pd.Index) -> pd.Index | None:
     try:
         if kind in ("date", "datetime", "datetime64"):
             return pd.to_datetime(index, utc=True)
-        if kind == "string" and len(index) and re.match(r"\d{4}-\d\d", str(index[0])):
+        if kind == "string" and any(re.match(r"\d{4}-\d\d", str(text)) for text in index[:100]):
             return pd.to_datetime(index, format="ISO8601", utc=True)
     except ValueError:
         pass  # they only looked like dates
@@ -74,6 +74,9 @@ def future_index(index: pd.Index | None, steps: int) -> pd.Index | None:
     """Return the next `steps` entries of a regular index, or None if it follows no rule."""
     if index is None or not len(index) or isinstance(index, pd.MultiIndex) or index.hasnans:
         return None
+    if index.inferred_type == "date":  # Python's own dates
+        future = future_index(pd.DatetimeIndex(index), steps)
+        return None if future is None else pd.Index(future.date, name=index.name)
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         if (freq := _frequency(index)) is None or not index.is_monotonic_increasing:
             return None

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .columns import as_column, as_exog, as_groups, as_labels, unnamed
-from .dates import check_dates, dates_in, future_index, join_indexes
+from .dates import check_dates, future_index, join_indexes
 
 # %% auto #0
 __all__ = ['Sample', 'as_sample']
@@ -133,6 +133,8 @@ def as_sample(y: Any, exog: Any = None, groups: Any = None, labels: Any = None) 
         if exog is not None or groups is not None or labels is not None:
             raise ValueError("A Sample already holds its exog, groups and labels. Pass it alone.")
         return y
+    if y is None:
+        raise TypeError("y must be a list, an array or a column of values, not None.")
     values, name = as_column(y, "y")
     if not (n := len(values)):
         raise ValueError("y is empty. Pass at least one value.")
@@ -188,15 +190,15 @@ def _is_bare(old: Sample, new: Sample) -> bool:
 
 def _continue_index(old: Sample, index: pd.Index, codes: np.ndarray) -> pd.Index:
     """Return an index for bare new rows that belong to the groups `codes`."""
-    if index.dtype.kind in "iu" and dates_in(index) is None:
+    if index.dtype.kind in "iu":
         if (regular := future_index(index, len(codes))) is not None:
             return regular
         if len(old.bounds) == 2 or index.is_unique:  # mere row numbers
             return pd.RangeIndex(int(index.max()) + 1, int(index.max()) + 1 + len(codes))
     parts = []
     for g, count in zip(*np.unique(codes, return_counts=True), strict=True):
-        seen = g < len(old.bounds) - 1
-        part = future_index(old._stretch(*old.bounds[g : g + 2], None).index, int(count)) if seen else None
+        past = old._stretch(old.bounds[g], old.bounds[g + 1], None).index if g + 1 < len(old.bounds) else None
+        part = future_index(past, int(count))
         if part is None:
             raise ValueError(
                 "The new values have no dates, and the earlier index follows no rule that could supply "
