@@ -1,0 +1,68 @@
+# Every target builds the environment that it needs in VENV. nbs/site/contributing.md describes them.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+export PATH := $(BIN):$(PATH)
+export PIP_DISABLE_PIP_VERSION_CHECK := 1
+
+BENCHMARKS ?= $(sort $(wildcard nbs/benchmarks/*.ipynb))
+CHAPTERS = "$(BIN)/nbdev-test" --skip-folder-re '^[_.]|^benchmarks$$'
+# Compile afresh into a folder that is removed afterwards, and keep progress bars out of saved outputs.
+FRESH = cache=$$(mktemp -d) && trap 'rm -rf "$$cache"' EXIT && \
+	export NUMBA_CACHE_DIR="$$cache/numba" XDG_CACHE_HOME="$$cache"
+QUIET = TQDM_DISABLE=1
+ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+
+.PHONY: demo env lab export outputs lint test test-browser test-wheel docs bench
+
+demo: $(VENV)/.ready
+	"$(BIN)/python" -m msnar_nb
+
+env: $(VENV)/.ready-dev
+
+lab: env
+	"$(BIN)/python" -m ipykernel install --sys-prefix
+	JUPYTER_PREFER_ENV_PATH=1 "$(BIN)/jupyter-lab" nbs/index.ipynb $(LAB_FLAGS)
+
+export: env
+	"$(BIN)/ruff" format --quiet
+	"$(BIN)/nbdev-clean"
+	"$(BIN)/nbdev-export"
+	"$(BIN)/python" nbs/site/readme.py
+
+outputs: export
+	$(QUIET) $(CHAPTERS) --save $(NB)
+	$(MAKE) export
+
+lint: env
+	"$(BIN)/ruff" check
+	"$(BIN)/ruff" format --check
+	"$(BIN)/mypy"
+
+test: lint
+	$(FRESH) $(ONE_THREAD) && "$(BIN)/python" -m pytest -q -n auto --maxprocesses 4 && $(QUIET) $(CHAPTERS) --timing
+
+test-browser: env
+	"$(BIN)/python" -m pytest -q tests/browser
+
+test-wheel: env
+	"$(BIN)/python" -m pytest -q tests/wheel
+
+docs: env
+	"$(BIN)/python" nbs/site/build.py $(DOCS_FLAGS)
+
+# One at a time, so that no benchmark is timed while another runs.
+bench: $(VENV)/.ready-bench
+	for notebook in $(BENCHMARKS); do \
+		echo "$$notebook" && $(QUIET) "$(BIN)/nbdev-test" "$$notebook" --save --cell-timeout 0 && \
+		"$(BIN)/nbdev-clean" --fname "$$notebook" || exit 1; \
+	done
+
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv "$(VENV)"
+
+$(VENV)/.ready-dev: EXTRAS = [dev]
+$(VENV)/.ready-bench: EXTRAS = [dev,bench]
+$(VENV)/.ready $(VENV)/.ready-dev $(VENV)/.ready-bench: settings.ini setup.py | $(VENV)/pyvenv.cfg
+	"$(BIN)/python" -m pip install --quiet --no-compile --editable ".$(EXTRAS)"
+	touch "$@"
