@@ -400,6 +400,9 @@ def test_new_rows_need_the_same_columns_and_groups():
     sample = as_sample(CLEAN, frame)
     for row in ([1, 2], [[1, 2]], pd.Series({"v": 2, "u": 1}), pl.DataFrame({"v": [2], "u": [1]})):
         assert sample.extend(as_sample(0.0, row)).exog[-1].tolist() == [1, 2]
+    single = as_sample(CLEAN, frame[["u"]])
+    for row in (4.0, frame[["u"]].iloc[2], frame.u.iloc[2:3]):
+        assert single.future_exog(row, 1).tolist() == [[4]]
     assert_array_equal(sample.future_exog(frame[["v", "u"]], 4), frame)
     for exog in (None, CLEAN, frame.rename(columns={"v": "w"})):
         with pytest.raises(ValueError, match="Pass the same columns"):

@@ -115,13 +115,20 @@ def unnamed(width: int) -> tuple[str, ...]:
     return tuple(f"exog {j}" for j in range(width))
 
 
+def _is_row(values: Any) -> bool:
+    """Tell a row of a frame, as `.iloc[k]` gives it, from a column that holds one time."""
+    if not isinstance(values, pd.Series) or values.empty:
+        return False
+    return len(values) > 1 or (isinstance(values.index[0], str) and not isinstance(values.name, str | None))
+
+
 def as_exog(values: Any, n: int) -> tuple[np.ndarray, tuple[str, ...]]:
     """Return `n` rows of exogenous inputs as a fresh (n, q) array, with the columns' names."""
     if isinstance(values, Mapping):
         raise TypeError("exog must be an array or a data frame. Wrap a dict in pandas.DataFrame.")
     if n == 1 and not hasattr(values, "columns") and np.ndim(flat := _as_array(values, "exog")) == 1:
-        if isinstance(values, pd.Series) and len(values) > 1:
-            values = values.to_frame().T  # a row of a frame, as `.iloc[k]` gives it
+        if _is_row(values):
+            values = values.to_frame().T
         elif len(flat) > 1:
             values = flat.reshape(1, -1)
     columns, given = _split(values, "exog", MAX_INPUTS - 1)

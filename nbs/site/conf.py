@@ -28,3 +28,4 @@ html_static_path = ["static"]
 html_css_files = ["book.css"]
 html_copy_source = False
 html_show_copyright = False
+html_show_search_summary = False  # summaries are fetched, which a browser forbids for a local file
