@@ -149,6 +149,8 @@ class Stability:
             verdict = f"is infinite (t noise with {self._least_df:.3g} degrees of freedom)"
         else:
             verdict = f"may be infinite (spectral radius {self.radius:.3g} ≥ 1)"
+        if self.has_moment and self.max_moment <= self.moment:
+            return f"{name} {verdict}."
         limit = "All moments" if self.max_moment == np.inf else f"Moments below order {self.max_moment:.3g}"
         return f"{name} {verdict}. {limit} are finite."
 
