@@ -67,7 +67,7 @@ def _advice(record: Record, z: NDArray) -> dict[str, str]:
         "lag": f"The value {order + 1} steps back still helps to predict. Try {lag}.",
         "curves": f"The curves miss some of the shape in the data. Try {bend}.",
         "memory": f"The surprises are autocorrelated. Try {lag}, or give any season or trend as exog.",
-        "spread": f"Large surprises come in spells. Try {regime}, or a transformation of y.",
+        "spread": f"The size of a surprise predicts later sizes. Try {regime}, or a transformation of y.",
         "shape": _shape_advice(record, z),
     }
 

@@ -119,9 +119,9 @@ def _draw(made: pd.DataFrame, sample: Sample, level: float) -> Any:
     band = ours.set_index("row").reindex(span)  # so that gaps stay blank
     style = {"color": color(5), "alpha": 0.5, "lw": 0, "label": f"{100 * level:g}% interval of {name}"}
     axes[0].fill_between(times[span], band["lower"], band["upper"], **style)
-    axes[0].plot(times[span], sample.y[span], color="0.15", lw=0.8, label="value")
+    axes[0].plot(times[span], sample.y[span], ".", color="0.2", ms=2.5, label="value")
     missed = rows[~ours["actual"].between(ours["lower"], ours["upper"])]
-    axes[0].plot(times[missed], sample.y[missed], "o", color="k", ms=3, label="outside")
+    axes[0].plot(times[missed], sample.y[missed], "o", color="k", mfc="none", ms=5, label="outside")
     axes[0].set_ylabel(literal(sample.name or "value"))
     axes[0].set_title(f"{step} step{'s' * int(step > 1)} ahead", loc="left")
     axes[0].legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0)
@@ -182,7 +182,7 @@ class Backtest:
         how = "better than" if gain > 0 else "worse than"
         if abs(gain) <= max(2 * error, 0.001):  # two fits of the same lines differ steadily, but by nothing
             how = "neither clearly better nor clearly worse than"
-        return f"{lead} At {step} step{'s' * int(step > 1)}, {name} scores {how} fit_linear."
+        return f"{lead} At {step} step{'s' * int(step > 1)}, {name} is {how} fit_linear in log score."
 
     def __repr__(self) -> str:
         return f"{self._verdict()}\n{self.table.to_string(float_format='{:.4g}'.format)}"
@@ -215,10 +215,7 @@ def _pass_on(notes: list[tuple[str, int, str, str]], sample: Sample, made: pd.Da
         more = f" ({others} more of the fits gave such a warning.)" if others else ""
         warn(f"In {name} on the first {cut:,} times: {message}{more}", getattr(errors, kind))
     if len(wild := np.intersect1d(wild_values(sample.y), made["row"])):
-        k = wild[0] if sample.rows is None else sample.rows[wild[0]]
-        message = (
-            f"The wild value {sample.y[wild[0]]:g} at position {k} was forecast and scored like any other"
-        )
+        message = f"The wild value {_locate(sample, wild[0])} was forecast and scored like any other"
         warn(f"{message}, and may dominate the table. Correct it, or set it to NaN.", DataWarning)
 
 

@@ -74,7 +74,7 @@ def autocorrelations(z: NDArray, bounds: NDArray, lags: int) -> tuple[NDArray, N
 def ljung_box(z: NDArray, bounds: NDArray, lags: int) -> Outcome:
     """Test for autocorrelation up to `lags`."""
     (rho, pairs), n = autocorrelations(z, bounds, lags), np.isfinite(z).sum()
-    return _chi_square(n * (n + 2) * np.sum(rho**2 / np.maximum(pairs, 1)), np.count_nonzero(pairs))
+    return _chi_square(n * (n + 2) * np.sum(rho**2 / np.maximum(pairs, 1)), int(np.count_nonzero(pairs)))
 
 # %% ../../nbs/inference/diagnostics.ipynb #7009f194
 def score_test(z: NDArray, weights: NDArray, features: Callable[[NDArray], NDArray], n_new: int) -> Outcome:
