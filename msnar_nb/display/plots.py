@@ -7,6 +7,7 @@ __all__ = ['strips', 'shade_regimes', 'draw_series', 'draw_probabilities', 'thin
            'draw_fitted_curves', 'draw_fitted_series', 'plot_fit']
 
 # %% ../../nbs/display/plots.ipynb #7680e46b
+import textwrap
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -46,7 +47,8 @@ def shade_regimes(ax: Any, times: np.ndarray, regimes: np.ndarray) -> None:
 def draw_series(ax: Any, times: np.ndarray, y: np.ndarray, regimes: np.ndarray | None = None) -> None:
     """Draw a series against `times`, as `time_axis` gives them, shaded by its regimes if there are any."""
     kept = outline(y)
-    ax.plot(times[kept], y[kept], color="0.15", linewidth=0.9 if len(y) < 400 else 0.5)
+    grey = "0.15" if len(kept) == len(y) else "0.45"  # a long series is a solid band
+    ax.plot(times[kept], y[kept], color=grey, linewidth=0.9 if len(y) < 400 else 0.5)
     present = np.pad(~np.isnan(y[kept]), 1)
     alone = kept[present[1:-1] & ~present[:-2] & ~present[2:]]  # a line would skip these
     if len(alone):
@@ -184,7 +186,7 @@ def draw_fitted_series(axes: Sequence[Any], record: Record, *, group: Any = None
     regimes = smoothed.argmax(axis=1) if record.model.n_regimes > 1 else None
     draw_series(axes[0], times, series.y, regimes)
     _mark_ignored(axes[0], times, record.sample.y[rows], series.y)
-    axes[0].set_ylabel(_label(series.name or "value"))
+    axes[0].set_ylabel(textwrap.fill(_label(series.name or "value", 40), 22, break_long_words=False))
     for ax in axes[1:]:
         draw_probabilities(ax, times, smoothed)
     axes[-1].set_xlabel(label)
@@ -222,8 +224,11 @@ def plot_fit(record: Record, *, group: Any = None) -> Any:
             ax.yaxis.offsetText.set_visible(False)
     for ax in figure.axes:
         ax.spines[["top", "right"]].set_visible(False)
+    figure.align_ylabels()
     keys = [Patch(color=color(i), label=f"regime {i}") for i in range(m)]
     keys += above[0].get_legend_handles_labels()[0]
     title = None if group is None else _label(group, 60)
-    figure.legend(handles=keys, loc="outside upper center", ncols=5, frameon=False, title=title)
+    figure.legend(
+        handles=keys, loc="outside upper center", ncols=5 if m < 5 else 4, frameon=False, title=title
+    )
     return figure

@@ -232,24 +232,26 @@ def _check_size(steps: int, gap: int, n_paths: int | None) -> int:
     return n_paths
 
 
-def _future_inputs(sample: Sample, future_exog: Any, steps: int) -> tuple[np.ndarray, pd.Index | None]:
+def _future_inputs(
+    sample: Sample, future_exog: Any, steps: int, name: str
+) -> tuple[np.ndarray, pd.Index | None]:
     """Return the exogenous inputs of the steps to come, and their index if it is known."""
     index, q = future_index(sample.index, steps), sample.exog.shape[1]
     if not q:
         if future_exog is not None:
-            raise ValueError("The model has no exogenous inputs. Leave future_exog out.")
+            raise ValueError(f"The model has no exogenous inputs. Leave {name} out.")
         return np.empty((steps, 0)), index
     if future_exog is None:
         raise ValueError(
             f"The model depends on exog {list(sample.exog_names)}, so a forecast needs their future values. "
-            f"Pass future_exog with {steps} row(s), one for each step, and {q} column(s)."
+            f"Pass {name} with {steps} row(s), one for each step, and {q} column(s)."
         )
     try:
         exog = sample.future_exog(future_exog, steps)
     except ValueError as error:
-        raise ValueError(f"future_exog does not fit a forecast of {steps} step(s): {error}") from None
+        raise ValueError(f"{name} does not fit a forecast of {steps} step(s): {error}") from None
     if np.isnan(exog).any():
-        raise ValueError(f"future_exog is missing at row {np.isnan(exog).any(axis=1).argmax()}. Fill it in.")
+        raise ValueError(f"{name} is missing at row {np.isnan(exog).any(axis=1).argmax()}. Fill it in.")
     own = future_exog.index if isinstance(future_exog, pd.Series | pd.DataFrame) else None
     if own is None or sample.index is None or own.dtype != sample.index.dtype or dates_in(own) is None:
         return exog, index
@@ -257,8 +259,8 @@ def _future_inputs(sample: Sample, future_exog: Any, steps: int) -> tuple[np.nda
     follows = joined is not None and joined.is_monotonic_increasing and joined.is_unique
     if not follows or (index is not None and not index.equals(own)):
         raise ValueError(
-            f"The dates of future_exog, {own[0]} to {own[-1]}, are not those that follow {sample.index[-1]}. "
-            "Pass the rows that come next, or future_exog.to_numpy() to match them by position."
+            f"The dates of {name}, {own[0]} to {own[-1]}, are not those that follow {sample.index[-1]}. "
+            f"Pass the rows that come next, or {name}.to_numpy() to match them by position."
         )
     return exog, own
 
@@ -271,11 +273,12 @@ def forecast(
     future_exog: Any,
     n_paths: int | None,
     rng: Any,
+    exog_name: str = "future_exog",  # what the user called it, for messages
 ) -> Forecast:
     """Forecast one series from an `MSNAR` and its (n, m) filtered probabilities."""
     steps, first = check_count("steps", steps, 1, MAX_STEPS), _last_window(sample.y, model.order)
     n_paths, rng = _check_size(steps, len(sample) - first, n_paths), as_rng(rng)
-    exog, index = _future_inputs(sample, future_exog, steps)
+    exog, index = _future_inputs(sample, future_exog, steps, exog_name)
     futures = Futures(model, sample.y[first - model.order : first], (n_paths + 1) // 2, rng)
     regimes = _cross_gap(futures, sample, filtered, first)
 

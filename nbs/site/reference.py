@@ -17,7 +17,7 @@ def _returned_names(thing: Any) -> Iterator[str]:
     if not inspect.isclass(thing):
         yield from re.findall(r"\w+", str(getattr(thing, "__annotations__", {}).get("return", "")))
         return
-    for name, member in vars(thing).items():
+    for name, member in inspect.getmembers_static(thing):
         if not name.startswith("_"):
             yield from _returned_names(getattr(member, "fget", None) or getattr(member, "func", member))
 
@@ -48,7 +48,8 @@ def _entry(path: str, thing: Any) -> str:
     if issubclass(thing, Exception):
         return f".. autoexception:: {path}\n   :show-inheritance:"
     # Users build models; the other classes are built for them, so their constructors are not public.
-    return f".. autoclass:: {path}{'' if thing is msnar_nb.MSNAR else '()'}\n   :members:"
+    signature = "" if thing is msnar_nb.MSNAR else "()"
+    return f".. autoclass:: {path}{signature}\n   :members:\n   :inherited-members: tuple, object"
 
 
 def entries() -> str:

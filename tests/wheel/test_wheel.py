@@ -32,6 +32,6 @@ def test_the_demo_runs_from_a_wheel(tmp_path):
     assert "site-packages" in run(python, "-c", "import msnar_nb; print(msnar_nb.__file__)").stdout
 
     demo = run(python, "-m", "msnar_nb")
-    assert "sunspot" in demo.stdout and "Warning" not in demo.stderr
+    assert "sea surface temperature" in demo.stdout and "Warning" not in demo.stderr
     figures = list(work.glob("msnar_demo/*.png"))
     assert len(figures) == 2 and all(figure.read_bytes().startswith(b"\x89PNG") for figure in figures)
