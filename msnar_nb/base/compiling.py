@@ -5,33 +5,62 @@
 # %% auto #0
 __all__ = ['kernel']
 
-# %% ../../nbs/base/compiling.ipynb #262c2f60
+# %% ../../nbs/base/compiling.ipynb #6f90bb8a
 import hashlib
+import re
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
-from types import CodeType
-from typing import Any
+from types import CodeType, ModuleType
+from typing import Any, ForwardRef, get_args
 
 import numba
+import numpy as np
 from numba.extending import is_jitted
 
-# %% ../../nbs/base/compiling.ipynb #aaca3155
-def _ingredients(code: CodeType, scope: dict[str, Any]) -> Iterator[object]:
-    yield code.co_code, code.co_names
+# %% ../../nbs/base/compiling.ipynb #e2f6f4ce
+def _describe(value: Any, names: tuple[str, ...], trail: tuple[Any, ...]) -> object:
+    """Return what numba would build into a kernel that uses `value` and the attributes `names`."""
+    if isinstance(value, int | float | complex | str | bytes | np.generic | np.dtype):
+        return value
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.shape, value.tobytes()
+    if any(value is earlier for earlier in trail):  # a kernel that calls itself, or a module's own name
+        return None
+    trail = (*trail, value)
+    if is_jitted(value):
+        return _fingerprint(value.py_func, value.targetoptions, trail)
+    if isinstance(value, ModuleType):
+        inside = [] if value.__name__ in ("numpy", "math") else [vars(value).get(name) for name in names]
+        return [_describe(item, names, trail) for item in inside]
+    if isinstance(value, type) and hasattr(value, "_fields"):
+        record: Any = value
+        kinds = _annotations(record, vars(sys.modules[record.__module__]))
+        return repr(record), record._fields, record._field_defaults, _describe(kinds, (), trail)
+    items = value if isinstance(value, tuple) else get_args(value)  # tuple[Grid, float] holds two types
+    return getattr(value, "_fields", None), [_describe(item, names, trail) for item in items]
+
+
+def _annotations(owner: Any, scope: dict[str, Any]) -> tuple[Any, ...]:
+    """Return the types of a function's arguments or a tuple's fields, looking up those given as text."""
+    kinds = list(getattr(owner, "__annotations__", {}).values())
+    text = " ".join(str(kind) for kind in kinds if isinstance(kind, str | ForwardRef))
+    return (*kinds, *map(scope.get, re.findall(r"\w+", text)))
+
+
+def _ingredients(code: CodeType, scope: dict[str, Any], trail: tuple[Any, ...]) -> Iterator[object]:
+    yield code.co_code, code.co_names, code.co_varnames
     for constant in code.co_consts:
-        yield from _ingredients(constant, scope) if isinstance(constant, CodeType) else [constant]
-    for name in code.co_names:
-        value: Any = scope.get(name)
-        if is_jitted(value):
-            yield _fingerprint(value.py_func, value.targetoptions)
-        elif isinstance(value, int | float | str | tuple):
-            yield value
+        yield from _ingredients(constant, scope, trail) if isinstance(constant, CodeType) else [constant]
+    yield from (_describe(scope[name], code.co_names, trail) for name in code.co_names if name in scope)
 
 
-def _fingerprint(function: Any, options: dict[str, Any]) -> str:
+def _fingerprint(function: Any, options: dict[str, Any], trail: tuple[Any, ...] = ()) -> str:
     settings = {key: sorted(value) if isinstance(value, set) else value for key, value in options.items()}
-    parts = [settings, function.__defaults__, *_ingredients(function.__code__, function.__globals__)]
+    scope = function.__globals__
+    signature = _describe((function.__defaults__, _annotations(function, scope)), (), trail)
+    parts = [settings, signature, *_ingredients(function.__code__, scope, trail)]
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
 
 # %% ../../nbs/base/compiling.ipynb #fe188da6
@@ -46,7 +75,7 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     if function.__module__ != "__main__":
         with suppress(RuntimeError):  # no folder can be written: compile in every process
             compiled.enable_caching()
-    elif is_jitted(scope.get(name)):
+    elif name in scope and is_jitted(scope[name]):
         scope[name] = compiled
         for other in [value for value in scope.values() if is_jitted(value)]:
             if other.py_func.__globals__ is scope:

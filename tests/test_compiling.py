@@ -1,0 +1,164 @@
+"""The compile cache is used when it is right, and never when it is stale."""
+
+import importlib
+import json
+import os
+import pkgutil
+import shutil
+import subprocess
+import sys
+
+import pytest
+from numba.extending import is_jitted
+
+import msnar_nb
+from msnar_nb.base import compiling
+
+# An upgrade changes the value and swaps the two names. It leaves the callers' file as it is.
+LOWER = """
+from typing import NamedTuple
+import numpy as np
+from compiling import kernel
+
+RATE, TABLE, COUNT = {value}, np.array([{value}]), np.int32({value})
+
+class Pair(NamedTuple):
+    {first}: float
+    {second}: float
+
+class Box(NamedTuple):
+    pair: "Pair"
+
+@kernel
+def rate():
+    return {value}
+
+@kernel
+def difference({first}, {second}):
+    return {first} - {second}
+"""
+MIDDLE = """
+from compiling import kernel
+from lower import rate
+
+@kernel
+def relay(k):
+    return rate() if k == 0 else relay(k - 1)
+"""
+UPPER = """
+import json
+import lower
+from compiling import kernel
+from lower import COUNT, RATE, TABLE, Box, Pair, difference, rate
+from middle import relay
+
+@kernel
+def callee(): return rate()
+@kernel
+def callee_of_callee(): return relay(0)
+@kernel
+def through_module(): return lower.rate()
+@kernel
+def constant(): return RATE
+@kernel
+def array(): return TABLE[0]
+@kernel
+def numpy_scalar(): return COUNT
+@kernel
+def keywords(): return difference(a=2.0, b=1.0)
+@kernel
+def built(): return Pair(1.0, 2.0).a
+@kernel
+def given(pair: Pair): return pair.a
+@kernel
+def quoted(pair: "Pair"): return pair.a
+@kernel
+def nested(boxes: tuple[Box]): return boxes[0].pair.a
+@kernel
+def untouched(): return 7.0
+
+def report(names):
+    pair = Pair(1.0, 2.0)
+    arguments = {"given": [pair], "quoted": [pair], "nested": [(Box(pair),)]}
+    values = {name: float(globals()[name](*arguments.get(name, []))) for name in names}
+    print(json.dumps([values, [name for name in names if globals()[name].stats.cache_hits]]))
+"""
+CHANGED = ["callee", "callee_of_callee", "through_module", "constant", "array", "numpy_scalar"]
+CHANGED += ["keywords", "built", "given", "quoted", "nested"]
+
+
+def install(folder):
+    folder.mkdir(exist_ok=True)
+    shutil.copy(compiling.__file__, folder)
+    (folder / "lower.py").write_text(LOWER.format(value=1.0, first="a", second="b"))
+    (folder / "middle.py").write_text(MIDDLE)
+    (folder / "upper.py").write_text(UPPER)
+    return folder
+
+
+def run(folder, names, **variables):
+    """Call kernels in a new process. Return their values, and the names of those that came from the disk."""
+    env = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"} | variables
+    command = [sys.executable, "-B", "-W", "error", "-c", f"import upper; upper.report({names})"]
+    return json.loads(subprocess.check_output(command, cwd=folder, env=env | {"PYTHONPATH": str(folder)}))
+
+
+@pytest.fixture(scope="module")
+def upgrade(tmp_path_factory):
+    folder, names = install(tmp_path_factory.mktemp("site")), [*CHANGED, "untouched"]
+    first, second = run(folder, names), run(folder, names)
+    (folder / "lower.py").write_text(LOWER.format(value=2.0, first="b", second="a"))
+    return first, second, run(folder, names)
+
+
+def test_a_second_process_compiles_nothing(upgrade):
+    (values, cached), (again, cached_again), _ = upgrade
+    assert cached == [] and again == values and cached_again == [*CHANGED, "untouched"]
+
+
+@pytest.mark.parametrize("name", CHANGED)
+def test_an_upgrade_of_another_module_is_noticed(upgrade, name):
+    (before, _), _, (after, _) = upgrade
+    assert (before[name], after[name]) == (1.0, -1.0 if name == "keywords" else 2.0)
+
+
+def test_an_upgrade_keeps_what_it_did_not_touch(upgrade):
+    assert upgrade[2][1] == ["untouched"]
+
+
+def test_a_read_only_installation(tmp_path):
+    # Root may write to any folder, whatever its mode. Nobody can write below a plain file.
+    folder = install(tmp_path / "site")
+    blocked = folder / "__pycache__"
+    blocked.touch()
+    home = {"HOME": str(tmp_path / "home"), "XDG_CACHE_HOME": str(tmp_path / "home" / "cache")}
+    assert run(folder, ["callee"], **home) == [{"callee": 1.0}, []]
+    assert run(folder, ["callee"], **home) == [{"callee": 1.0}, ["callee"]]
+    assert list((tmp_path / "home").rglob("*.nbi")) and not list(folder.rglob("*.nbi"))
+    assert run(folder, ["callee"], **dict.fromkeys(home, str(blocked))) == [{"callee": 1.0}, []]
+
+
+def test_an_edited_cell_reaches_its_callers_and_theirs():
+    notebook = {"__name__": "__main__", "kernel": compiling.kernel}
+    exec("@kernel\ndef rate(): return 1.0", notebook)
+    exec("@kernel\ndef twice(): return 2 * rate()", notebook)
+    exec("@kernel\ndef total(k): return k * twice()", notebook)
+    assert notebook["total"](3) == 6
+    exec("@kernel\ndef rate(): return 5.0", notebook)
+    assert notebook["total"](3) == 30
+
+
+def test_every_kernel_of_the_package_knows_all_its_callees():
+    """A callee or a constant that is defined below its user would be missing from the fingerprint."""
+    found = 0
+    for info in pkgutil.walk_packages(msnar_nb.__path__, "msnar_nb."):
+        if info.name.endswith("__main__"):
+            continue
+        for value in vars(importlib.import_module(info.name)).values():
+            if is_jitted(value) and value.py_func.__module__ == info.name:
+                options = {
+                    k: v for k, v in value.targetoptions.items() if k not in ("nopython", "boundscheck")
+                }
+                assert value.py_func.__qualname__.endswith(compiling._fingerprint(value.py_func, options))
+                found += 1
+    assert found > 10
