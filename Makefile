@@ -22,7 +22,7 @@ env: $(VENV)/.ready-dev
 
 lab: env
 	"$(BIN)/python" -m ipykernel install --sys-prefix
-	JUPYTER_PREFER_ENV_PATH=1 "$(BIN)/jupyter-lab" nbs/index.ipynb $(LAB_FLAGS)
+	JUPYTER_PREFER_ENV_PATH=1 "$(BIN)/jupyter-lab" nbs/index.ipynb --allow-root $(LAB_FLAGS)
 
 export: env
 	"$(BIN)/ruff" format --quiet

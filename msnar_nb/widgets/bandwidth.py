@@ -32,8 +32,13 @@ def _world() -> tuple[Simulation, Operator]:
 
 
 @cache
-def _biases(kernel: str, i: int) -> np.ndarray:
-    return np.array([exact_bias(_world()[1], POINTS[i], h, kernel)[:, i] for h in BANDWIDTHS])
+def _biases() -> dict[tuple[str, int], np.ndarray]:
+    """Return the exact bias for each kernel and regime, all at once so that no later redraw waits for it."""
+    return {
+        (kernel, i): np.array([exact_bias(_world()[1], x, h, kernel)[:, i] for h in BANDWIDTHS])
+        for kernel in KERNELS
+        for i, x in enumerate(POINTS)
+    }
 
 
 class Study(NamedTuple):
@@ -57,7 +62,7 @@ def study(h: float, n: int, kernel: str, i: int) -> Study:
     density = joint_density(operator, x)[:, i]
     variance = leading_variance(operator, x, n, 1.0, kernel)[:, i] / np.array(BANDWIDTHS)[:, None]
     truth = paper_model().curves[i](x)
-    return Study(np.array(estimates), truth, density / density.sum(), _biases(kernel, i), variance)
+    return Study(np.array(estimates), truth, density / density.sum(), _biases()[kernel, i], variance)
 
 # %% ../../nbs/widgets/bandwidth.ipynb #5940cce7
 def _draw_estimates(ax: Any, found: Study, n: int, i: int) -> None:

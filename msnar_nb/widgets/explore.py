@@ -54,15 +54,14 @@ def as_call(data: str, chosen: dict[str, Any]) -> str:
     return f"ms.fit({data}, {', '.join(words)})"
 
 # %% ../../nbs/widgets/explore.ipynb #f778ca4d
-def _draw_fit(figure: Any, result: Fit, group: Any) -> None:
+def _draw_fit(figure: Any, result: Fit, group: Any, kind: Any) -> None:
     from matplotlib.patches import Patch
 
     model = result.model
-    series = panel(figure, 0.85, 3.3, 7.95, 1.25)
-    chances = panel(figure, 0.85, 2.75, 7.95, 0.45, sharex=series)
+    series = panel(figure, 0.85, 3.3, 7.95, 1.25, kind=kind)
+    chances = panel(figure, 0.85, 2.75, 7.95, 0.45, kind=kind)
     draw_fitted_series([series, chances], result._record, group=group)
-    series.tick_params(labelbottom=False)
-    series.xaxis.offsetText.set_visible(False)
+    series.set(xlim=chances.get_xlim(), xticks=[], xticklabels=[])
     chances.set(yticks=[0, 1], ylabel="prob.")
     keys = [Patch(color=color(i), label=f"regime {i}") for i in range(model.n_regimes)]
     keys += series.get_legend_handles_labels()[0]
@@ -79,7 +78,7 @@ def _draw_fit(figure: Any, result: Fit, group: Any) -> None:
         ax.set_ylim(limits)
         if count > 1:
             ax.set_xlabel(f"lag {j + 1}" if j < model.order else ax.get_xlabel())
-            ax.locator_params("x", nbins=3)
+            ax.locator_params("x", nbins=6 - count)
         if j:
             ax.set(yticks=[], ylabel="")
 
@@ -163,8 +162,9 @@ class _Explorer:
             say(figure.add_subplot(), "No fit for these settings. The message below says why.")
             return notes
         self.publish(fit=result)
-        _draw_fit(figure, result, group)
-        failures = _draw_forecast(panel(figure, 5.65, 0.45, 3.15, 1.65), result, steps, group)
+        kind = series, group  # each has a time axis of its own
+        _draw_fit(figure, result, group, kind)
+        failures = _draw_forecast(panel(figure, 5.65, 0.45, 3.15, 1.65, kind=kind), result, steps, group)
         return [Note(f"fit = {call}", "code"), _describe(result), *notes, *failures]
 
 # %% ../../nbs/widgets/explore.ipynb #448c9111

@@ -31,6 +31,7 @@ def own_style() -> Iterator[None]:
     # A title at a given height is not moved clear of the ticks, which saves measuring them.
     with matplotlib.style.context(["default", small, {"axes.titley": 1.0}]):
         book_style()
+        matplotlib.rcParams["figure.constrained_layout.use"] = False
         yield
 
 
@@ -38,15 +39,38 @@ def blank(height: float) -> Any:
     """Return an empty figure that pyplot does not track."""
     from matplotlib.figure import Figure
 
-    return Figure((WIDTH, height), dpi=DPI, constrained_layout=False)
+    return Figure((WIDTH, height), dpi=DPI)
 
 
-def panel(figure: Any, left: float, bottom: float, width: float, height: float, **labels: Any) -> Any:
-    """Add axes at a place given in inches."""
-    across, up = figure.get_size_inches()
-    ax = figure.add_axes((left / across, bottom / up, width / across, height / up), **labels)
-    ax.locator_params(nbins=5)
+def panel(figure: Any, *place: float, kind: Any = None, **properties: Any) -> Any:
+    """Return empty axes whose left, bottom, width and height are given in inches."""
+    name = repr((place, kind))
+    ax = next((ax for ax in figure.axes if ax.get_label() == name), None)
+    if ax is None:
+        inches = [*figure.get_size_inches()] * 2
+        ax = figure.add_axes(
+            [length / whole for length, whole in zip(place, inches, strict=True)], label=name
+        )
+        ax.locator_params(nbins=5)
+    for artist in filter(
+        None, [*ax.lines, *ax.collections, *ax.patches, *ax.images, *ax.texts, ax.get_legend()]
+    ):
+        artist.remove()
+    ax.relim()
+    ax.set_axis_on()
+    ax.set(visible=True, autoscale_on=True, prop_cycle=None, **properties)
     return ax
+
+
+@contextmanager
+def _repainting(figure: Any) -> Iterator[None]:
+    """Drop the panels that a block does not ask for."""
+    for ax in figure.axes:
+        ax.set_visible(False)
+    yield
+    for ax in figure.axes:
+        if not ax.get_visible():
+            ax.remove()
 
 
 def say(ax: Any, text: str) -> None:
@@ -144,6 +168,8 @@ def frame(
     )
     widget = ipywidgets.VBox([grid, *rows, picture, words], layout={"max_width": "920px"})
     widget.controls, widget.image = controls, image
+    with own_style():
+        widget.figure = blank(height)
 
     def redraw(change: Any = None) -> None:
         notes: list[Note] = []
@@ -151,15 +177,16 @@ def frame(
         try:
             # Only the first picture is drawn from a cell, under which a progress bar could appear.
             with own_style(), progress("", silent=True) if change else nullcontext():
-                figure, png = blank(height), None
+                png = None
                 with noting(notes):
-                    notes += draw(figure, **{name: control.value for name, control in controls.items()})
-                    png = as_png(figure)
+                    with _repainting(widget.figure):
+                        notes += draw(widget.figure, **{name: c.value for name, c in controls.items()})
+                    png = as_png(widget.figure)
                 if png is None:
-                    figure = blank(height)
-                    say(figure.add_subplot(), "No picture for these settings. The message below says why.")
-                    png = as_png(figure)
-            widget.figure, widget.notes, image.value, words.value = figure, notes, png, _as_html(notes)
+                    widget.figure = blank(height)
+                    say(widget.figure.add_subplot(), "No picture for these settings. The message says why.")
+                    png = as_png(widget.figure)
+            widget.notes, image.value, words.value = notes, png, _as_html(notes)
         finally:
             picture.remove_class("msnar-busy")
 

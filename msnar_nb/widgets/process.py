@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SHAPES', 'SHOWN', 'RUN', 'build', 'explore_process']
 
-# %% ../../nbs/widgets/process.ipynb #33778e6f
+# %% ../../nbs/widgets/process.ipynb #e0676c0f
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..base.style import color
 from ..process.curves import GridCurve
 from ..process.examples import bump, logistic, ripple
 from ..process.model import MSNAR
+from ..process.stability import Stability
 from .frame import Note, frame, menu, panel, say, slider
 
 # %% ../../nbs/widgets/process.ipynb #069e1e93
@@ -35,7 +36,7 @@ def build(shapes: list[str], slopes: list[float], stays: list[float], sigma: flo
     ]
     return MSNAR(curves, [[stays[0], 1 - stays[0]], [1 - stays[1], stays[1]]], sigma, df)
 
-# %% ../../nbs/widgets/process.ipynb #5beceae0
+# %% ../../nbs/widgets/process.ipynb #9aab978a
 SHOWN, RUN = 600, 100_000
 
 
@@ -48,11 +49,15 @@ def _draw_curves(ax: Any, model: MSNAR) -> None:
     ax.legend(loc="lower center")
 
 
-def _draw_run(series: Any, law: Any, model: MSNAR, y: np.ndarray, regimes: np.ndarray, exact: bool) -> None:
+def _draw_run(figure: Any, model: MSNAR, y: np.ndarray, regimes: np.ndarray, verdict: Stability) -> None:
     """Draw the start of a run, and on the same vertical scale the law of all of it."""
     low, high = np.quantile(y, [0.001, 0.999])
     low, high = min(low, y[:SHOWN].min()), max(high, y[:SHOWN].max())
-    if squeezed := max(-low, high) > 100:
+    squeezed = bool(max(-low, high) > 100)
+    series = panel(figure, 3.5, 0.5, 3.95, 2.5, kind=squeezed, title="Series", xlabel="time", ylabel="value")
+    title = "Stationary law" if verdict.stable else "Law of this run"
+    law = panel(figure, 7.6, 0.5, 1.3, 2.5, title=title, xlabel="density")
+    if squeezed:
         step = 1 + int(np.log10(max(-low, high))) // 4
         powers = 10.0 ** (step * np.arange(1, 5))
         ticks = np.concatenate([-powers[::-1], [0], powers])
@@ -66,7 +71,7 @@ def _draw_run(series: Any, law: Any, model: MSNAR, y: np.ndarray, regimes: np.nd
     counts, edges = np.histogram(y, 70, limits)
     heights = counts / len(y) / np.diff(edges)
     law.stairs(heights, edges, orientation="horizontal", fill=True, color="0.8", label="long run")
-    if exact and not squeezed:
+    if verdict.slopes.max() < 1 and not squeezed:
         x = np.linspace(*limits, 300)
         law.plot(model.stationary_density(x), x, "k", lw=1.2, label="computed")
     series.set(xlim=(0, SHOWN), ylim=limits)
@@ -84,16 +89,13 @@ def _draw(figure: Any, sigma: float, df: Any, seed: int, **regimes: Any) -> list
     _draw_curves(
         panel(figure, 0.55, 0.5, 2.0, 2.5, title="Curves", xlabel="last value", ylabel="next value"), model
     )
-    series = panel(figure, 3.5, 0.5, 3.95, 2.5, title="Series", xlabel="time", ylabel="value")
     try:
         run = model.simulate(RUN, rng=seed)
     except ExplosiveModelError:
-        say(series, "The series explodes.")
+        say(panel(figure, 3.5, 0.5, 5.4, 2.5), "The series explodes.")
         cause = "One long stay in a steep regime overflowed" if verdict.stable else "The model is explosive"
         return [*notes, Note(f"{cause}. Lower the steeper slope, or shorten that regime's stays.", "warning")]
-    title = "Stationary law" if verdict.stable else "Law of this run"
-    law = panel(figure, 7.6, 0.5, 1.3, 2.5, title=title, xlabel="density")
-    _draw_run(series, law, model, run.y, run.regimes, exact=bool(verdict.slopes.max() < 1))
+    _draw_run(figure, model, run.y, run.regimes, verdict)
     return notes
 
 # %% ../../nbs/widgets/process.ipynb #1f5c5374

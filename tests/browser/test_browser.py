@@ -1,4 +1,4 @@
-"""The four widgets in headless Chromium, served by Voilà on the loopback interface and cut off from all else."""
+"""The four widgets in headless Chromium, served by Voilà on loopback and cut off from all else."""
 
 import os
 import re
@@ -24,7 +24,8 @@ WIDGETS = {
 }
 DIGEST = """async image => {
     await image.decode();
-    const canvas = new OffscreenCanvas(image.naturalWidth, image.naturalHeight), pen = canvas.getContext('2d');
+    const canvas = new OffscreenCanvas(image.naturalWidth, image.naturalHeight);
+    const pen = canvas.getContext('2d');
     pen.drawImage(image, 0, 0);
     const pixels = new Uint32Array(pen.getImageData(0, 0, canvas.width, canvas.height).data.buffer);
     return pixels.reduce((digest, pixel) => (Math.imul(digest, 31) + pixel) | 0, 0);
