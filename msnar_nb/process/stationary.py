@@ -60,13 +60,13 @@ def moves(process: _Process, j: int, nodes: np.ndarray, widths: np.ndarray) -> n
 # %% ../../nbs/process/stationary.ipynb #c0b8d6f3
 @dataclass(frozen=True, eq=False)
 class Operator:
-    """The pair (Y, X) as a finite Markov chain. State i * len(nodes) + a is regime i at node a."""
+    """The pair (Y, X) as a finite Markov chain. State i * len(nodes) + u is regime i at node u."""
 
     process: _Process
     nodes: np.ndarray
     widths: np.ndarray
     matrix: np.ndarray
-    law: np.ndarray  # P(X_k = i, Y_k at node a), of shape (m, len(nodes))
+    law: np.ndarray  # P(X_k = i, Y_k at node u), of shape (m, len(nodes))
 
     def joint_density(self, y: np.ndarray) -> np.ndarray:
         """Return f_j(y), the joint density of (Y_0, X_1 = j), of shape (len(y), m)."""
