@@ -23,7 +23,9 @@ from ..display.summary import Summary, summarise
 from ..estimation.problem import Settings
 from ..estimation.record import Record
 from ..estimation.run import estimate
+from ..inference.bands import Bands, bands
 from ..inference.coefficients import coefficients
+from ..inference.intervals import intervals
 from ..inference.storage import read, save
 from ..process.forecasting import Forecast, forecast, one_series
 from ..process.model import MSNAR, infer
@@ -204,15 +206,58 @@ class _Refitting(_Onwards):
 class _Doubt(_Refitting):
     """How far a fit can be trusted."""
 
-    def bands(self, x: ArrayLike, level: float = 0.95, **options: Any) -> Any:
-        from msnar_nb.inference.bands import bands
+    def bands(
+        self,
+        x: ArrayLike,
+        level: float = 0.95,
+        *,
+        n_replicates: int = 100,
+        n_jobs: int | None = None,
+        rng: Any = 0,
+    ) -> Bands:
+        """Return pointwise bands for the curves, allowing for hidden regimes and for smoothing bias.
 
-        return bands(self._record, x, level, **options)
+        The level holds on average along a curve. It is lower at a sharp peak, and for a bend too slight to
+        detect. The bands of `fit_linear` take the curves to be lines.
 
-    def intervals(self, level: float = 0.95, **options: Any) -> Any:
-        from msnar_nb.inference.intervals import intervals
+        Parameters
+        ----------
+        x : array-like
+            The points: (k,) for one input, else (k, order + n_exog), with lag 1 first and `exog` last.
+        level : float
+            Between 0 and 1.
+        n_replicates : int
+            The number of bootstrap refits, from 20 to 2,000. With 100, a width is good to about 7%.
+        n_jobs : int, optional
+            The number of joblib workers; -1 uses every core. It does not change the result.
+        rng : int, Generator or None
+            The seed.
 
-        return intervals(self._record, level, **options)
+        Returns
+        -------
+        Bands
+            Its `estimate`, `lower` and `upper`, each (k, m), and `plot`.
+        """
+        return bands(self._record, x, level, n_replicates, n_jobs, rng)
+
+    def intervals(
+        self, level: float = 0.95, *, n_replicates: int = 100, n_jobs: int | None = None, rng: Any = 0
+    ) -> pd.DataFrame:
+        """Return confidence intervals for the transitions, the durations and the noise.
+
+        Parameters
+        ----------
+        level, n_replicates, n_jobs, rng
+            As for `bands`.
+
+        Returns
+        -------
+        DataFrame
+            The columns `estimate`, `lower` and `upper`. The rows are named after the model's attributes:
+            "transition[i, j]", "durations[i]", "sigma[i]" and, for Student noise, "df[i]". An upper end is
+            infinite if the data cannot rule out a regime that never ends, or normal noise.
+        """
+        return intervals(self._record, level, n_replicates, n_jobs, rng)
 
     @property
     def coefficients(self) -> pd.DataFrame:
