@@ -25,9 +25,8 @@ def _walk(
     model: MSNAR, law: NDArray, x: NDArray, exog: Iterator[NDArray], n_paths: int, rng: np.random.Generator
 ) -> Iterator[tuple[NDArray, NDArray, NDArray]]:
     """Yield (origins, paths, m) weights and means, and (origins, paths) values, step after step."""
-    shape, order, nu = (len(x), n_paths), model.order, model._df[0]
-    if (model._df != nu).any():
-        raise ValueError("Rolling forecasts need the same df in every regime.")
+    shape, order = (len(x), n_paths), model.order
+    tails, kind = np.unique(model._df, return_inverse=True)
     weights, x = law[:, None].repeat(n_paths, axis=1), x[:, None].repeat(n_paths, axis=1)
     for given in exog:
         x[..., order:] = given[:, None]
@@ -36,7 +35,8 @@ def _walk(
         for i in range(model.n_regimes - 1):
             edge += weights[..., i]
             regimes += edge <= uniforms
-        noise = rng.standard_normal(shape) if np.isinf(nu) else rng.standard_t(nu, shape)
+        draws = [rng.standard_normal(shape) if np.isinf(nu) else rng.standard_t(nu, shape) for nu in tails]
+        noise = np.choose(kind[regimes], draws)
         values = np.take_along_axis(means, regimes[..., None], -1)[..., 0] + model.sigma[regimes] * noise
         if (np.abs(values) > HUGE).any():
             raise ExplosiveModelError("A fitted model is explosive: its paths overflow. Ask for fewer steps.")
