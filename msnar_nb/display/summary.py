@@ -133,11 +133,18 @@ def _data(record: Record) -> str:
     return text + "; " + ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
 
 
+def _noise(df: np.ndarray | None) -> str:
+    if df is None:
+        return "normal"
+    normal = np.flatnonzero(np.isinf(df)).tolist()
+    where = f"regime{'s' * (len(normal) > 1)} {', '.join(map(str, normal))}"
+    return f"Student t, but normal in {where}" if normal else "Student t"
+
+
 def _facts(record: Record) -> dict[str, str]:
     model, settings, found = record.model, record.settings, record.estimate
     inputs = [_count(model.n_regimes, "regime"), _count(model.order, "lag")]
     inputs += [_count(model.n_exog, "exogenous input")] * (model.n_exog > 0)
-    noise = "normal" if model.df is None else f"Student t, with {figure(model.df[0])} degrees of freedom"
     algorithm = "EM" if settings.method == "em" else "Robbins-Monro"
     estimator = {
         "fit": f"fit ({algorithm}, {settings.kernel} kernel)",
@@ -148,7 +155,8 @@ def _facts(record: Record) -> dict[str, str]:
     return {
         "data": _data(record),
         "model": ", ".join(inputs),
-        "noise": noise + ("" if settings.switching_variance else ", with one scale for all regimes"),
+        "noise": _noise(model.df)
+        + ("" if settings.switching_variance else ", with one scale for all regimes"),
         "estimator": f"{estimator}; {outcome} after {_count(len(found.trace), 'iteration')}",
         "loglik": f"{record.posterior.loglik:,.2f}, with {round(found.n_parameters, 1):g} parameters",
         "criteria": f"AIC {record.aic:,.1f}, BIC {record.bic:,.1f}",
@@ -162,8 +170,11 @@ def _regimes(record: Record) -> _Table:
         mean = figure(weights[:, i] @ y / size, model.sigma.min()) if size > 1e-6 else "-"
         duration = figure(model.durations[i]) if math.isfinite(model.durations[i]) else "-"
         cells = [f"{size / len(y):.1%}", mean, duration, figure(model.sigma[i])]
+        if model.df is not None:
+            cells.append(figure(model.df[i]) if math.isfinite(model.df[i]) else "normal")
         rows.append((i, [*cells, f"{record.estimate.edf[i]:.1f}"]))
-    return _Table("Regimes", ["share", "mean", "duration", "noise scale", "degrees of freedom"], rows)
+    tails = ["noise df"] * (model.df is not None)
+    return _Table("Regimes", ["share", "mean", "duration", "noise scale", *tails, "curve parameters"], rows)
 
 
 def _curves(record: Record) -> _Table:

@@ -28,7 +28,7 @@ _ZONE = re.compile(r"[\w+-]+(/[\w+-]+)*|tzlocal\(\)")
 
 def _zone_parts(zone: dt.tzinfo) -> list[Any]:
     name = getattr(zone, "key", None) or getattr(zone, "zone", None)  # of zoneinfo, or of pytz
-    if name is None and (file := getattr(zone, "_filename", None)):
+    if file := getattr(zone, "_filename", None):  # of dateutil, which may have a key too
         name = "dateutil/" + str(file).rpartition("zoneinfo/")[2]
     if type(zone).__name__ == "tzlocal":
         name = "tzlocal()"
