@@ -20,6 +20,7 @@ demo: $(VENV)/.ready
 
 env: $(VENV)/.ready-dev
 
+# --allow-root matters only in a container whose one user is root. Jupyter still listens on localhost, behind a token.
 lab: env
 	"$(BIN)/python" -m ipykernel install --sys-prefix
 	JUPYTER_PREFER_ENV_PATH=1 "$(BIN)/jupyter-lab" nbs/index.ipynb --allow-root $(LAB_FLAGS)

@@ -24,7 +24,7 @@ from .frame import Note, frame, ladder, menu, panel, slider
 
 # %% ../../nbs/widgets/algorithm.ipynb #76661de5
 ITERATIONS = 200
-STARTS = ("linear fit", "random blocks", "coin tosses", "true path")
+STARTS = ("random blocks", "linear fit", "coin tosses", "true path")
 SCHEDULES: dict[str, Callable[[int], float]] = {
     f"{BURN_IN} full steps, then 1/t": lambda t: step_size(t, BURN_IN),
     "constant": lambda t: 1.0,

@@ -98,7 +98,7 @@ _SHEET = """<style>
 .msnar-note {border-left: 3px solid; margin: 4px 0; padding: 2px 10px; line-height: 1.45;
              white-space: pre-wrap; overflow-wrap: anywhere}
 .msnar-code {font-family: var(--jp-code-font-family, monospace); user-select: all}
-.msnar-busy img {opacity: 0.35; transition: opacity 0.3s 0.5s}
+.msnar-busy img {opacity: 0.35; transition: opacity 0.3s 1s}
 </style>"""
 
 

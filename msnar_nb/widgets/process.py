@@ -119,7 +119,8 @@ def explore_process() -> Any:
         controls[f"shape_{i}"].value = shape
         controls[f"slope_{i}"] = slider(f"slope {i}", slope, -1.5, 1.5, 0.05)
         controls[f"stay_{i}"] = slider(f"stay {i}", 0.98, 0.05, 0.99, 0.01)
-    controls["df"] = menu("noise", [("normal", None), *((f"Student t, df = {df}", df) for df in (5, 3, 2))])
+    # Infinity and not None, which a menu takes to mean that nothing is chosen.
+    controls["df"] = menu("noise", [("normal", np.inf), *((f"Student t, df = {df}", df) for df in (5, 3, 2))])
     controls["sigma"] = slider("scale σ", 0.63, 0.2, 2, 0.01)
     controls["seed"] = slider("seed", 0, 0, 20)
     return frame(controls, _draw, height=3.3)

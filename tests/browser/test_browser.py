@@ -1,5 +1,7 @@
 """The four widgets in headless Chromium, served by Voilà on loopback and cut off from all else."""
 
+import base64
+import io
 import os
 import re
 import shutil
@@ -11,6 +13,7 @@ from urllib.parse import urlsplit
 
 import nbformat
 import pytest
+from matplotlib.image import imread
 from playwright.sync_api import expect, sync_playwright
 
 ROOT = Path(__file__).parents[2]
@@ -128,6 +131,7 @@ class Widget:
 
 def test_build_a_process(page):
     widget = Widget(page, "process")
+    assert "" not in page.locator("select").evaluate_all("menus => menus.map(menu => menu.value)")
     widget.changes(widget.drag, "slope 0", 1, until="by regime: 1.5; 0.")
     widget.changes(widget.drag, "slope 1", 1, until="by regime: 1.5; 1.5.")
     expect(widget.box.locator(".msnar-warning")).to_contain_text("The model is explosive")
@@ -150,21 +154,27 @@ def test_watch_the_algorithm(page):
 
 
 def test_playing_moves_the_picture_and_never_blanks_it(page):
-    widget = Widget(page, "algorithm")
-    watch = """image => {
-        window.seen = {sources: new Set(), shapes: new Set()};
-        (function look() {
-            seen.sources.add(image.currentSrc);
-            seen.shapes.add([image.isConnected, image.naturalWidth > 0, image.offsetHeight].join());
-            requestAnimationFrame(look);
-        })();
-    }"""
-    widget.image.evaluate(watch)
-    widget.changes(widget.box.locator(".widget-play button").first.click, until="Iteration")
-    page.wait_for_function("seen.sources.size > 6")
-    widget.box.locator(".widget-play button").first.click()
-    (shape,) = page.evaluate("[...seen.shapes]")
-    assert shape.startswith("true,true,")
+    """Film the screen: the image's own properties say that it is empty whenever it is loading."""
+    widget, camera, frames = Widget(page, "algorithm"), page.context.new_cdp_session(page), []
+
+    def keep(frame):
+        frames.append(base64.b64decode(frame["data"]))
+        camera.send("Page.screencastFrameAck", {"sessionId": frame["sessionId"]})
+
+    widget.box.evaluate("box => box.scrollIntoView()")
+    place, button = widget.image.bounding_box(), widget.box.locator(".widget-play button").first
+    camera.on("Page.screencastFrame", keep)
+    camera.send("Page.startScreencast", {"format": "png"})
+    button.click()
+    expect(widget.box).to_contain_text(re.compile(r"Iteration \d\d"))
+    button.click()
+    camera.send("Page.stopScreencast")
+
+    left, top, width, height = (round(place[key]) for key in ("x", "y", "width", "height"))
+    pictures = [imread(io.BytesIO(png))[top : top + height, left : left + width, :3] for png in frames]
+    ink = [(picture < 0.9).mean() for picture in pictures]
+    assert len(set(ink)) > 2 and min(ink) > 0.03
+    assert widget.image.bounding_box() == place
 
 
 def test_explore(page):
