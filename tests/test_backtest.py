@@ -17,6 +17,7 @@ from msnar_nb.inference.scores import mixture_crps, sample_crps
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::msnar_nb.ConvergenceWarning")
 Y, REGIMES = ms.paper_model().simulate(400, rng=0)
+DATED = pd.Series(Y, pd.date_range("2000", periods=400), name="$y_$")
 QUICK = {"n_fits": 2, "n_paths": 100}
 SAID = ["mean", "lower", "upper"]
 
@@ -98,7 +99,7 @@ def test_each_regime_keeps_its_own_tails():
 
 @pytest.mark.parametrize("estimator", ["fit", "fit_paper", "fit_linear"])
 def test_a_backtest_is_the_loop_that_one_would_write(estimator):
-    y = pd.Series(Y, pd.date_range("2000", periods=400), name="$y_$")
+    y = DATED
     result = ms.backtest(y, start=300, n_fits=2, level=0.8, estimator=estimator, rng=3)
     for name in {estimator, "fit_linear"}:
         made = result.forecasts[result.forecasts["model"] == name]
@@ -154,6 +155,20 @@ def test_series_are_cut_at_one_date(calendar):
         result.plot(3, group="late")
 
 
+@pytest.mark.parametrize("start", ["2001", pd.Timestamp("2001"), DATED.index.date[366], pd.Period("2001Q1")])
+def test_a_date_is_the_first_to_be_forecast(start):
+    for y in (DATED, DATED.to_period(), DATED.tz_localize("Asia/Tokyo"), DATED.set_axis(DATED.index.date)):
+        made = ms.backtest(y, 1, start=start, n_fits=1, estimator="fit_linear").forecasts
+        assert made.index.equals(y.index[366:])
+
+
+def test_a_date_cuts_every_series():
+    y, groups = pd.concat([DATED[200:], DATED[:380]]), np.repeat(["late", "early"], [200, 380])
+    shuffled = np.argsort(y.index, kind="stable")
+    made = ms.backtest(y.iloc[shuffled], 1, groups=groups[shuffled], start="2001", n_fits=1).forecasts
+    assert made.query("model == 'fit'").groupby("group").size().to_dict() == {"early": 14, "late": 34}
+
+
 def test_gaps_are_left_out_and_series_without_dates_are_cut_at_one_length():
     y, groups = Y.copy(), np.repeat([7, 8, 9], [200, 150, 50])
     y[120] = np.nan
@@ -195,7 +210,11 @@ def test_the_standard_error_allows_for_overlap(steps):
         ({"steps": []}, "steps is empty"),
         ({"steps": 300}, "too few for 300"),
         ({"start": 1.0}, "start must be a share"),
-        ({"start": "2001"}, "start must be a share"),
+        ({"start": "2001"}, "y has no dates"),
+        ({"start": "soon", "y": DATED}, "cannot be compared"),
+        ({"start": "2000-06-01 00:00+01:00", "y": DATED}, "cannot be compared"),
+        ({"start": "2000", "y": DATED}, "must lie within"),
+        ({"start": "2002", "y": DATED}, "must lie within"),
         ({"start": 400}, "start must be from 1 to 399"),
         ({"start": 5}, "first 5 times cannot be fitted"),
         ({"n_fits": 0}, "n_fits"),

@@ -74,6 +74,15 @@ def test_a_candidate_that_is_too_large_is_shown_and_costs_the_others_nothing():
     assert repr(choice).count("too short") == choice._repr_html_().count("too short") == 3
 
 
+@pytest.mark.filterwarnings("ignore::msnar_nb.ConvergenceWarning")
+def test_the_verdict_says_when_to_doubt_the_winner():
+    rng = np.random.default_rng(0)
+    lumpy = repr(ms.select(rng.choice([-2, 2], 500) + rng.normal(size=500), (1, 2), 1))
+    assert "Best: n_regimes=2" in lumpy and "hardly last" in lumpy and "No larger n_regimes" in lumpy
+    clear = repr(ms.select(Y, (2, 3), 1))
+    assert "hardly" not in clear and "No larger" not in clear
+
+
 def test_only_the_winner_warns():
     y = np.random.default_rng(0).normal(size=22)
     y[10] = 1e6

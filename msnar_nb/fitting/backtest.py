@@ -8,6 +8,7 @@ __all__ = ['clock_of', 'standard_error', 'Backtest', 'backtest']
 # %% ../../nbs/fitting/backtest.ipynb #58ddeb1e
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
 from itertools import pairwise
 from numbers import Integral
@@ -175,14 +176,15 @@ class Backtest:
 
     def _verdict(self) -> str:
         step, name = self.table.index[0]
-        gain, error = self.table.iloc[0][["gain", "gain_se"]]
-        lead = f"Backtest with {100 * self._level:g}% intervals."
+        coverage, gain, error = self.table.iloc[0][["coverage", "gain", "gain_se"]]
+        when = f"At {step} step{'s' * int(step > 1)}"
+        lead = f"{when}, the {100 * self._level:g}% intervals of {name} held {coverage:.0%} of the values."
         if name == "fit_linear":
             return lead
         how = "better than" if gain > 0 else "worse than"
         if abs(gain) <= max(2 * error, 0.001):  # two fits of the same lines differ steadily, but by nothing
             how = "neither clearly better nor clearly worse than"
-        return f"{lead} At {step} step{'s' * int(step > 1)}, {name} is {how} fit_linear in log score."
+        return f"{lead}\nIn log score it is {how} fit_linear."
 
     def __repr__(self) -> str:
         return f"{self._verdict()}\n{self.table.to_string(float_format='{:.4g}'.format)}"
@@ -193,15 +195,33 @@ class Backtest:
         )
 
 # %% ../../nbs/fitting/backtest.ipynb #28c52afe
-def _cuts(n: int, start: Any, n_fits: Any) -> list[int]:
+def _times_before(sample: Sample, start: Any) -> int:
+    """Return the number of times that come before a date."""
+    if sample.index is None or (dates := dates_in(sample.index)) is None:
+        raise TypeError(f"y has no dates, so start must be a share or a number of times, not {start!r}.")
+    span = f"the dates of y, {dates.min()} to {dates.max()}"
+    text = str(start.start_time if isinstance(start, pd.Period) else start)
+    try:
+        before = np.asarray(dates < text)  # pandas reads text as the index's own kind of date
+    except (TypeError, ValueError):
+        raise ValueError(f"start={start!r} cannot be compared with {span}. Write it like them.") from None
+    if before.all() or not before.any():
+        raise ValueError(f"start={start!r} must lie within {span}.")
+    return int(clock_of(sample)[before if sample.rows is None else before[sample.rows]].max()) + 1
+
+
+def _cuts(sample: Sample, start: Any, n_fits: Any) -> list[int]:
     """Return the times at which the model is fitted, and then the end."""
-    if isinstance(start, Integral):
+    n = int(clock_of(sample).max()) + 1
+    if isinstance(start, str | date | np.datetime64 | pd.Period):
+        first = _times_before(sample, start)
+    elif isinstance(start, Integral):
         first = check_count("start", start, 1, max(n - 1, 1))
     elif isinstance(start, float | np.floating) and 0 < start < 1:
         first = max(int(float(start) * n + 1e-6), 1)
     else:
         error = ValueError if isinstance(start, float) else TypeError
-        raise error(f"start must be a share such as 0.5 or a whole number of times, not {start!r}.")
+        raise error(f"start must be a share such as 0.5, a whole number of times or a date, not {start!r}.")
     count = max(min(check_count("n_fits", n_fits, 1), n - first), 1)
     return [first + (n - first) * j // count for j in range(count + 1)]
 
@@ -237,7 +257,7 @@ def backtest(
     order: int = 1,
     *,
     steps: int | Iterable[int] = 1,
-    start: float = 0.5,
+    start: Any = 0.5,
     n_fits: int = 5,
     level: float = 0.9,
     exog: Any = None,
@@ -254,11 +274,12 @@ def backtest(
     Parameters
     ----------
     y, n_regimes, order, rng
-        As for `fit`. A forecast is made from every time after `start` whose inputs are all there.
+        As for `fit`. From `start` on, a forecast is made at every time whose inputs are all there.
     steps : int or sequence of int
         The horizons, at most 1,000. A number stands for all horizons up to it; `[10]` is that one alone.
-    start : float or int
-        The share of the times, or their number, that goes into the first fit.
+    start : float, int or date
+        The share of the times, or their number, that goes into the first fit. Or, if `y` has dates, the first
+        date to forecast, such as "1990-01". A whole number is always a count, never a year.
     n_fits : int
         How often the model is fitted, at even spacing, to all the data so far.
     level : float
@@ -284,10 +305,10 @@ def backtest(
     """
     sample, level = as_sample(y, exog, groups, labels), check_level("level", level)
     horizons, n_paths = check_counts("steps", steps, 1000), check_count("n_paths", n_paths, 100, 100_000)
-    horizons = horizons if isinstance(steps, Iterable) else list(range(1, horizons[0] + 1))
+    horizons = horizons if np.iterable(steps) else list(range(1, horizons[0] + 1))
     models = {estimator: settings_for(sample, estimator, n_regimes, order, options)}
     models.setdefault("fit_linear", settings_for(sample, "fit_linear", n_regimes, order, {}))
-    cuts = _cuts(int(clock_of(sample).max()) + 1, start, n_fits)
+    cuts = _cuts(sample, start, n_fits)
     if horizons[-1] > (left := cuts[-1] - cuts[0]):
         raise ValueError(
             f"Only {left} time(s) follow start, too few for {horizons[-1]} step(s). Lower either."

@@ -84,7 +84,7 @@ def attempt(sample: Sample, seed: int, settings: Settings) -> Estimate | ValueEr
 
 def check_counts(name: str, values: Any, high: int) -> list[int]:
     """Return one or several whole numbers from 1 to `high`, as a sorted list."""
-    several = isinstance(values, Iterable) and not isinstance(values, str)
+    several = np.iterable(values) and not isinstance(values, str)
     if not (counts := {check_count(name, value, 1, high) for value in (values if several else [values])}):
         raise ValueError(f"{name} is empty. Pass a number, or several such as (1, 2).")
     return sorted(counts)
@@ -109,8 +109,16 @@ class Selection:
 
     def _verdict(self) -> str:
         names = [f"n_regimes={m}, order={order}" for m, order in self.table.index]
-        close = len(names) > 1 and self.table["behind"].iloc[1] < 4
-        return f"Best: {names[0]}." + (f" The data hardly tell it from {names[1]}." if close else "")
+        lines, model = [f"Best: {names[0]}."], self.best.model
+        if len(names) > 1 and self.table["behind"].iloc[1] < 4:
+            lines.append(f"The data hardly tell it from {names[1]}.")
+        for name, limit in [("n_regimes", MAX_REGIMES), ("order", MAX_ORDER)]:
+            tried = self.table.index.get_level_values(name)
+            if tried.min() < tried[0] == tried.max() < limit:
+                lines.append(f"No larger {name} was tried, and one may do better.")
+        if model.n_regimes > 1 and np.sort(np.abs(np.linalg.eigvals(model.transition)))[-2] < 0.3:
+            lines.append("Its regimes hardly last: they may stand for no more than the shape of the noise.")
+        return "\n".join(lines)
 
     def _shown(self) -> pd.DataFrame:
         # The first clause of a note says what happened.
