@@ -162,3 +162,46 @@ def test_every_kernel_of_the_package_knows_all_its_callees():
                 assert value.py_func.__qualname__.endswith(compiling._fingerprint(value.py_func, options))
                 found += 1
     assert found > 10
+
+
+INTERRUPTED = """
+import ctypes, signal
+from typing import NamedTuple
+import numpy as np
+from msnar_nb.base.compiling import kernel
+
+press = ctypes.CDLL(None)["raise"]
+press.argtypes, press.restype = [ctypes.c_int], ctypes.c_int
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
+class Pair(NamedTuple):
+    a: np.ndarray
+    b: np.ndarray
+
+@kernel
+def array(a, number):
+    press(number)  # signal 0 does nothing
+    return a
+
+@kernel
+def plain(a, number):
+    return array(a, number), a
+
+@kernel
+def named(a, number):
+    return Pair(array(a, number), a)
+
+for function in (array, plain, named):
+    function(np.ones(1), 0)
+    try:
+        function(np.ones(1), int(signal.SIGINT))
+        print("not interrupted")
+    except KeyboardInterrupt:
+        print("interrupted")
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs the C library's raise")
+def test_ctrl_c_inside_a_kernel_is_a_keyboard_interrupt():
+    done = subprocess.run([sys.executable, "-c", INTERRUPTED], capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stdout.splitlines()) == (0, ["interrupted"] * 3), done.stderr

@@ -11,12 +11,13 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from types import CodeType, ModuleType
 from typing import Any, ForwardRef, get_args
 
 import numba
 import numpy as np
+from numba.core import serialize
 from numba.extending import is_jitted
 
 # %% ../../nbs/base/compiling.ipynb #e2f6f4ce
@@ -82,3 +83,7 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
                 with suppress(numba.TypingError):  # a caller that no longer fits fails when called
                     other.recompile()
     return compiled
+
+# %% ../../nbs/base/compiling.ipynb #2e4656d3
+if hasattr(serialize, "_numba_unpickle"):
+    serialize._numba_unpickle = cache(serialize._numba_unpickle)
