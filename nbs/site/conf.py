@@ -1,5 +1,7 @@
 """Sphinx's settings. The site loads nothing from the network."""
 
+from typing import Any
+
 from msnar_nb import __version__
 
 project = "msnar_nb"
@@ -16,9 +18,11 @@ myst_heading_anchors = 3
 
 default_role = "code"
 add_module_names = False
-autodoc_member_order = "bysource"
+autodoc_member_order = "groupwise"
 autodoc_typehints = "none"
-napoleon_use_ivar = True
+# These two keep names that share a description, such as "lower, upper", on one line.
+napoleon_use_param = False
+napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 
@@ -29,3 +33,12 @@ html_css_files = ["book.css"]
 html_copy_source = False
 html_show_copyright = False
 html_show_search_summary = False  # summaries are fetched, which a browser forbids for a local file
+
+
+def _skip_tuple_field(app: Any, what: str, name: str, member: Any, skip: bool, options: Any) -> bool | None:
+    """A named tuple's fields are described in its own docstring; theirs only give their positions."""
+    return True if (member.__doc__ or "").startswith("Alias for field number") else None
+
+
+def setup(app: Any) -> None:
+    app.connect("autodoc-skip-member", _skip_tuple_field)

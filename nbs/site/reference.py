@@ -40,9 +40,24 @@ def returned_classes() -> list[type]:
     return reached[len(msnar_nb.__all__) :]
 
 
+def undocumented(thing: Any) -> list[str]:
+    """Return a function's arguments, or a class's members, that the page would not describe."""
+    if inspect.isclass(thing):
+        bases = [base for base in thing.__mro__ if base.__module__.startswith("msnar_nb")]
+        names = {name for base in bases for name in (*vars(base), *inspect.get_annotations(base))}
+        own = inspect.getmembers_static(thing, lambda member: hasattr(member, "__get__"))
+        names -= {name for name, member in own if member.__doc__ and not hasattr(thing, "_fields")}
+    else:
+        names = set(inspect.signature(thing).parameters)
+    words = set(re.findall(r"\w+", thing.__doc__))
+    return sorted(name for name in names - words if not name.startswith("_"))
+
+
 def _entry(path: str, thing: Any) -> str:
     if not thing.__doc__:
         raise SystemExit(f"{path} is public, but has no docstring.")
+    if missing := undocumented(thing):
+        raise SystemExit(f"{path} is public, but its docstrings do not describe {', '.join(missing)}.")
     if not inspect.isclass(thing):
         return f".. autofunction:: {path}"
     if issubclass(thing, Exception):
