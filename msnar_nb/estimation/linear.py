@@ -131,7 +131,8 @@ def _rivals(problem: Problem, m: int, switching_variance: bool, rng: np.random.G
     """Yield the models that EM reaches in a few steps from random starts."""
     (line,), (spread,), _ = maximise(problem, np.ones((1, len(problem.y))), np.ones((1, 1)))
     for _ in range(5 * m):
-        lines, sigma = rng.normal(line, spread / 2, (m, len(line))), spread * rng.uniform(0.4, 1.3, m)
+        lines = rng.normal(line, spread / 2, (m, len(line)))
+        sigma = spread * np.exp(rng.uniform(math.log(0.2), math.log(1.3), m))
         model = Lines(lines, sigma, rng.dirichlet(np.full(m, 5), m))
         for _ in range(15):
             model = maximise(problem, *expected(model.posterior(problem)), switching_variance)
