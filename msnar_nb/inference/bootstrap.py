@@ -79,7 +79,10 @@ class Replicate(NamedTuple):
 def _replicate(record: Record, task: tuple[tuple, int]) -> Replicate:
     curves, rng = task[0], np.random.default_rng(task[1])
     truth, path, sample = make_up(record, curves, rng)
-    found = Record(sample, record.settings, estimate(sample, record.settings, rng, start=record.model))
+    try:
+        found = Record(sample, record.settings, estimate(sample, record.settings, rng, start=record.model))
+    except ValueError as error:
+        raise ValueError(f"This fit cannot be bootstrapped, as a replicate was refused: {error}") from error
     return Replicate(truth, align(found.model, found.seen, path))
 
 
@@ -92,9 +95,11 @@ def replicates(record: Record, n_replicates: int, n_jobs: int | None, rng: Any) 
 # %% ../../nbs/inference/bootstrap.ipynb #ce8a24a3
 def margin(errors: NDArray, level: float) -> NDArray:
     """Return the distance within which an error falls with probability `level`, from rows of errors."""
-    from scipy.special import chndtrix
+    from scipy.special import chndtrix, ndtri, stdtrit
 
+    tail = (1 - max(level, 1e-6)) / 2  # at one half, both quantiles vanish
     unit = np.maximum(np.abs(errors).max(axis=0), 1e-300)  # so that no square overflows
     bias, spread = np.abs((errors / unit).mean(axis=0)), (errors / unit).std(axis=0, ddof=1)
+    spread *= stdtrit(len(errors) - 1, tail) / ndtri(tail)
     ratio = np.minimum(bias / np.maximum(spread, 1e-300), 10)  # past ten, only one tail counts
     return unit * (bias + spread * (np.sqrt(chndtrix(level, 1, ratio**2)) - ratio))
