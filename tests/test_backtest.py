@@ -1,5 +1,6 @@
 """Scores, rolling forecasts, and the wall between past and future."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -116,22 +117,26 @@ def test_a_backtest_is_the_loop_that_one_would_write(estimator):
     assert "80%" in repr(result) and "<table" in result._repr_html_()
 
 
-@pytest.mark.filterwarnings("ignore::msnar_nb.MSNARWarning")
-@pytest.mark.parametrize("change", ["units", "wild", "missing", "stuck", "labels", "exog"])
-def test_nothing_sees_the_future(change):
+@functools.cache
+def replayed(change):
+    """Return what a backtest said, after a change to the data from time 250 on."""
     y, exog, labels = Y.copy(), np.cos(np.arange(400.0)), np.where(np.arange(400) % 25, -1, REGIMES)
     y[100] = 200  # wild among the early values, but not among the later ones once their units change
-    options = {"steps": 3, "exog": exog, "labels": labels, "noise": "t", **QUICK}
-    before = ms.backtest(y, **options).forecasts
     if change == "labels":
         labels[250:] = 1 - REGIMES[250:]
     elif change == "exog":
         exog[253:] *= 50  # an input counts as known for the value that it enters
-    else:
+    elif change:
         later = {"units": 100 * y[250:280], "wild": [1e9, *y[251:280]], "missing": np.nan, "stuck": 0.5}
         y[250:280] = later[change]
-    after = ms.backtest(y, **options).forecasts
-    before, after = (f.set_index(["model", "steps"], append=True)[SAID] for f in (before, after))
+    made = ms.backtest(y, steps=3, exog=exog, labels=labels, noise="t", **QUICK).forecasts
+    return made.set_index(["model", "steps"], append=True)[SAID]
+
+
+@pytest.mark.filterwarnings("ignore::msnar_nb.MSNARWarning")
+@pytest.mark.parametrize("change", ["units", "wild", "missing", "stuck", "labels", "exog"])
+def test_nothing_sees_the_future(change):
+    before, after = replayed(None), replayed(change)
     blind = after.query("position - steps < 250")
     assert len(blind) >= 2 * (50 + 49 + 48) and blind.equals(before.loc[blind.index])
     assert not after.loc[350].equals(before.loc[350])
@@ -221,7 +226,7 @@ def test_the_standard_error_allows_for_overlap(steps):
         ({"level": 90}, "pass 0.9"),
         ({"n_paths": 10**9}, "n_paths"),
         ({"horizon": 3}, "no option 'horizon'"),
-        ({"y": np.append(Y[:200], np.full(200, np.nan))}, "No value can be scored"),
+        ({"y": np.append(Y[:200], np.full(200, np.nan)), "n_fits": 1}, "No value can be scored"),
         ({"y": [1.0]}, "too few"),
     ],
 )

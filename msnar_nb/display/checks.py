@@ -91,6 +91,7 @@ def _correlogram(ax: Any, z: NDArray, bounds: NDArray, lags: int) -> None:
     n = np.isfinite(z).sum()
     reach = 1.96 * np.sqrt(pairs / n / (n + 2))
     ax.stairs(reach, np.arange(lags + 1) + 0.5, baseline=-reach, fill=True, color="0.85")
+    ax.update_datalim([(1, -reach.max())])  # matplotlib overlooks a baseline that varies
     ax.bar(np.arange(1, lags + 1), rho, width=0.4, color="0.15")
     ax.axhline(0, color="0.15", lw=0.6)
     ax.locator_params(axis="x", integer=True)
