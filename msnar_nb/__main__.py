@@ -12,6 +12,7 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
+# %% ../nbs/demo.ipynb #5be0c7a1
 import numpy as np
 
 import msnar_nb as ms

@@ -154,9 +154,9 @@ def test_a_wild_last_value_does_not_reach_the_forecast(fit):
 def test_only_a_linear_fit_has_coefficients(fit):
     with pytest.raises(AttributeError, match="fit_linear"):
         _ = fit.coefficients
-    rain = pd.Series(np.cos(np.arange(400)), DATED.index, name="rain")
+    rain = pd.Series(np.cos(np.arange(400)), DATED.index, name="lag 1")
     table = ms.fit_linear(DATED, order=2, exog=rain).coefficients
-    assert table.loc[0].index.tolist() == ["intercept", "lag 1", "lag 2", "rain"]
+    assert table.loc[0].index.tolist() == ["intercept", "lag 1", "lag 2", "lag 1 (exog)"]
     assert (abs(table.loc[0, "estimate"] - [-1, 0.5, 0, 0]) < 4 * table.loc[0, "std_error"]).all()
 
 

@@ -194,6 +194,8 @@ def test_a_loaded_fit_does_all_that_the_original_did(name, tmp_path):
     assert_same(loaded.forecast(2, **ahead).paths, fit.forecast(2, **ahead).paths)
     assert [ax.get_xlabel() for ax in loaded.plot().axes] == [ax.get_xlabel() for ax in fit.plot().axes]
     assert_same(loaded.update(new_values(name), **more)._record, fit.update(new_values(name), **more)._record)
+    if name == "tails":  # once is enough for something this slow
+        assert_same(loaded.bands([0.0], n_replicates=20).lower, fit.bands([0.0], n_replicates=20).lower)
     loaded.save(tmp_path / "b")
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
 

@@ -15,7 +15,9 @@ from ..estimation.record import Record
 # %% ../../nbs/inference/coefficients.ipynb #10d72044
 def input_names(record: Record) -> list[str]:
     """Return the names of a fit's inputs: the lags, then the columns of `exog`."""
-    return [f"lag {j + 1}" for j in range(record.model.order)] + list(record.sample.exog_names)
+    lags = [f"lag {j + 1}" for j in range(record.model.order)]
+    taken = {"intercept", *lags}
+    return lags + [f"{name} (exog)" if name in taken else name for name in record.sample.exog_names]
 
 
 def coefficients(record: Record) -> pd.DataFrame:
