@@ -140,6 +140,15 @@ def test_made_up_data_keep_the_inputs_the_gaps_and_the_labels():
     assert stats.kstest(stats.t.cdf(noise, record.model._df[path])[scored], "uniform").pvalue > 1e-3
 
 
+def test_made_up_noise_leaves_out_what_the_smoother_missed():
+    model = ms.paper_model()
+    y, regimes = model.simulate(3000, rng=0)
+    record = ms.fit(y, labels=regimes, bandwidth=np.inf, noise="normal")._record
+    truth, *_ = make_up(record, model.curves, np.random.default_rng(0))
+    assert (record.model.sigma > 1.1 * model.sigma).all()
+    np.testing.assert_allclose(truth.sigma, model.sigma, rtol=0.06)
+
+
 def test_intervals_stop_at_what_is_possible_and_treat_each_regimes_tail_alone():
     model = lines(0, 1, df=[4, np.inf], transition=[[0.999, 0.001], [0.5, 0.5]])
     shifts = np.linspace(-0.05, 0.05, 21)
