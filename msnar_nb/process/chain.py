@@ -83,6 +83,12 @@ def count_transitions(path: NDArray, bounds: NDArray, m: int) -> NDArray:
     """Return the (m, m) counts of steps from one regime to the next."""
     counts = np.zeros((m, m))
     for series in range(len(bounds) - 1):
-        for k in range(bounds[series] + 1, bounds[series + 1]):
-            counts[path[k - 1], path[k]] += 1
+        part, began = path[bounds[series] : bounds[series + 1]], 0
+        for k in range(len(part) - 1):
+            if part[k] != part[k + 1]:
+                counts[part[k], part[k]] += k - began
+                counts[part[k], part[k + 1]] += 1
+                began = k + 1
+        if len(part):
+            counts[part[-1], part[-1]] += len(part) - 1 - began
     return counts

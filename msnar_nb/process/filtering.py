@@ -34,6 +34,13 @@ def _row(like: Law, table: NDArray, k: int) -> Law:
 
 
 @kernel
+def _all(like: Law, value: float) -> Law:
+    for i in range(len(like)):
+        like = tuple_setitem(like, i, value)
+    return like
+
+
+@kernel
 def backward(
     transition: tuple[Law, ...],
     transposed: tuple[Law, ...],
@@ -43,19 +50,16 @@ def backward(
 ) -> None:
     """Write the smoothed probabilities, which may overwrite `filtered`."""
     for series in range(len(bounds) - 1):
-        last, law = bounds[series + 1] - 1, transition[0]
-        for time in range(last, bounds[series] - 1, -1):
-            k = np.uintp(time)
-            now = _row(law, filtered, k)
-            if time == last:
-                law = now
-            else:
-                ahead = predict(now, transition)
-                for j in range(len(law)):
-                    law = tuple_setitem(law, j, law[j] * (1 / ahead[j]))
-                law, _ = condition(predict(law, transposed), filtered, k)
-            for i in range(len(law)):
-                smoothed[k, i] = law[i]
+        first, w = bounds[series], _all(transition[0], 1.0)
+        for time in range(bounds[series + 1] - 1, first - 1, -1):
+            k, before = np.uintp(time), np.uintp(max(time - 1, first))
+            law, _ = condition(w, filtered, k)
+            predicted = predict(_row(w, filtered, before), transition)
+            for j in range(len(w)):
+                w = tuple_setitem(w, j, w[j] * (filtered[k, j] / predicted[j]))
+            w = predict(w, transposed)
+            for i in range(len(w)):
+                smoothed[k, i] = min(law[i], 1.0)  # rounding can overshoot in the last place
 
 # %% ../../nbs/process/filtering.ipynb #6a591061
 @kernel
@@ -63,16 +67,22 @@ def expected_transitions(
     transition: tuple[Law, ...], filtered: NDArray, smoothed: NDArray, bounds: NDArray
 ) -> NDArray:
     """Return the (m, m) expected counts of steps from one regime to the next."""
-    m = len(transition)
-    counts = np.zeros((m, m))
+    m, sums = len(transition), transition
+    for j in range(m):
+        sums = tuple_setitem(sums, j, _all(sums[j], 0.0))
     for series in range(len(bounds) - 1):
-        for k in range(bounds[series], bounds[series + 1] - 1):
-            now = _row(transition[0], filtered, k)
+        for time in range(bounds[series] + 1, bounds[series + 1]):
+            now = _row(transition[0], filtered, np.uintp(time - 1))
             ahead = predict(now, transition)
             for j in range(m):
-                ratio = smoothed[k + 1, j] / ahead[j]
+                into, ratio = sums[j], smoothed[np.uintp(time), j] / ahead[j]
                 for i in range(m):
-                    counts[i, j] += now[i] * transition[i][j] * ratio
+                    into = tuple_setitem(into, i, into[i] + now[i] * ratio)
+                sums = tuple_setitem(sums, j, into)
+    counts = np.empty((m, m))
+    for i in range(m):
+        for j in range(m):
+            counts[i, j] = transition[i][j] * sums[j][i]
     return counts
 
 # %% ../../nbs/process/filtering.ipynb #3e6072dc
@@ -83,25 +93,25 @@ def carter_kohn(
     """Return one path drawn from the law of the regimes given the values."""
     m, path = len(transposed), np.empty(len(filtered), np.int8)
     for series in range(len(bounds) - 1):
-        later, into = -1, transposed[0]
-        for i in range(m):
-            into = tuple_setitem(into, i, 1.0)  # nothing follows the last time
-        for time in range(bounds[series + 1] - 1, bounds[series] - 1, -1):
-            k = np.uintp(time)
-            weights, total = condition(into, filtered, k)
-            regime, edge = 0, 0.0
-            for i in range(m - 1):
-                edge += weights[i]
-                regime += edge <= uniforms[k] * total
-            if regime != later:  # rare, so the processor runs ahead on the guess that the regime stays
-                later, into = regime, transposed[regime]
-            path[k] = regime
+        first, time = bounds[series], bounds[series + 1] - 1
+        regime, into = -1, _all(transposed[0], 1.0)  # nothing follows the last time
+        while time >= first:
+            later = regime
+            while time >= first and regime == later:
+                k = np.uintp(time)
+                weights, total = condition(into, filtered, k)
+                regime, edge = 0, 0.0
+                for i in range(m - 1):
+                    edge += weights[i]
+                    regime += edge <= uniforms[k] * total
+                path[k], time = regime, time - 1
+            into = transposed[regime]
     return path
 
 # %% ../../nbs/process/filtering.ipynb #486889f5
 def _prepare(log_b: NDArray, bounds: NDArray | None) -> tuple[NDArray, NDArray]:
     edges = np.array([0, len(log_b)] if bounds is None else bounds, dtype=np.int64)
-    return np.require(log_b, float, "W" if log_b.flags.f_contiguous else "CW"), edges
+    return np.asarray(log_b, float), edges
 
 
 def _log(probabilities: NDArray) -> NDArray:
@@ -131,10 +141,11 @@ class Posterior:
         log_b, self._bounds = _prepare(log_b, bounds)
         self._initial, self._transition = initial, transition
         self._log_filtered = None
-        if min(transition.min(), initial.min()) >= SMALLEST_TRANSITION:
-            self._rows, self._columns = as_tuples(transition), as_tuples(transition.T)
+        first, self._rows = tuple(initial.tolist()), as_tuples(transition)
+        self._columns = tuple(zip(*self._rows, strict=True))
+        if min(*first, *map(min, self._rows)) >= SMALLEST_TRANSITION:
             b, offset = relative_likelihoods(log_b)
-            self.loglik = offset + forward(tuple(initial.tolist()), self._rows, b, self._bounds, b)
+            self.loglik = offset + forward(first, self._rows, b, self._bounds, b)
             self.filtered = b
         else:
             self._log_filtered, self.loglik = log_forward(
@@ -157,7 +168,7 @@ class Posterior:
             return log_backward(self._log_filtered, _log(self._transition), self._bounds, np.empty(0))
         out = np.empty_like(self.filtered)
         backward(self._rows, self._columns, self.filtered, self._bounds, out)
-        return np.minimum(out, 1.0, out=out)  # rounding can overshoot by a few units in the last place
+        return out
 
     def transitions(self, smoothed: NDArray) -> NDArray:
         """Return the (m, m) expected counts of transitions, for a chain without forbidden moves."""

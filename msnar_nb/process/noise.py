@@ -11,23 +11,31 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ..base.compiling import kernel
+
 # %% ../../nbs/process/noise.ipynb #85531282
+@kernel
+def _parabola(e: NDArray, unit: float, level: float, curvature: float, out: NDArray) -> None:
+    for k in range(len(e)):
+        z = abs(e[k] * unit)
+        z = 1e140 if z > 1e140 else z  # the square of a wilder value would overflow; NaN stays NaN
+        out[k] = level + curvature * z * z
+
+
 def log_density(residuals: NDArray, sigma: NDArray, df: NDArray) -> NDArray:
-    """Return the log density of (n, m) residuals, column i under the noise of regime i."""
-    out = np.empty_like(residuals, dtype=float)
+    """Return the log density of (..., m) residuals, column i under the noise of regime i."""
+    columns = residuals.reshape(-1, len(sigma)).T
+    out = np.empty(columns.shape)
     for i, (scale, nu) in enumerate(zip(sigma.tolist(), df.tolist(), strict=True)):
-        z = np.multiply(residuals[..., i], 1 / scale, out=out[..., i])
-        np.minimum(np.abs(z, out=z), 1e140, out=z)  # the square of a wilder value would overflow
-        z *= z
+        row = out[i]
         if nu > 1e7:  # the two laws now differ by less than the rounding of the log-gammas
-            z *= -0.5
-            z -= math.log(scale * math.sqrt(2 * math.pi))
+            _parabola(columns[i], 1 / scale, -math.log(scale * math.sqrt(2 * math.pi)), -0.5, row)
         else:
-            z /= nu
-            np.log1p(z, out=z)
-            z *= -(nu + 1) / 2
-            z += math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - math.log(scale * math.sqrt(nu * math.pi))
-    return out
+            _parabola(columns[i], 1 / scale, 1.0, 1 / nu, row)
+            np.log(row, out=row)
+            row *= -(nu + 1) / 2
+            row += math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - math.log(scale * math.sqrt(nu * math.pi))
+    return out.T.reshape(residuals.shape)
 
 # %% ../../nbs/process/noise.ipynb #0feaca83
 def draw(rng: np.random.Generator, regimes: NDArray, sigma: NDArray, df: NDArray) -> NDArray:
