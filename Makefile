@@ -4,6 +4,8 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
+# pip is told not to byte-compile, so Python must keep the bytecode of what it uses, or every import takes seconds.
+unexport PYTHONDONTWRITEBYTECODE
 
 BENCHMARKS ?= $(sort $(wildcard nbs/benchmarks/*.ipynb))
 CHAPTERS = "$(BIN)/nbdev-test" --skip-folder-re '^[_.]|^benchmarks$$'
@@ -66,4 +68,5 @@ $(VENV)/.ready-dev: EXTRAS = [dev]
 $(VENV)/.ready-bench: EXTRAS = [dev,bench]
 $(VENV)/.ready $(VENV)/.ready-dev $(VENV)/.ready-bench: settings.ini setup.py | $(VENV)/pyvenv.cfg
 	"$(BIN)/python" -m pip install --quiet --no-compile --editable ".$(EXTRAS)"
+	"$(BIN)/python" -c "import msnar_nb"
 	touch "$@"

@@ -121,8 +121,8 @@ def _log(probabilities: NDArray) -> NDArray:
 
 def _impossible(position: int) -> ValueError:
     return ValueError(
-        f"The model gives the series probability zero at position {position}: the labels ask for a regime or a "
-        "move that the transition matrix rules out. Correct the labels, or allow that move."
+        f"The model gives the series probability zero at position {position}: the labels ask for a regime or "
+        "a move that the transition matrix rules out. Correct the labels, or allow that move."
     )
 
 
