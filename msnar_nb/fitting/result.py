@@ -68,7 +68,7 @@ class _Numbers:
 
     @property
     def bandwidth(self) -> np.ndarray:
-        """(m, order + n_exog): each curve's bandwidth, in its input's units; infinite for a line."""
+        """(m, order + n_exog): each curve's narrowest bandwidth, in its input's units; inf for a line."""
         return self._record.estimate.bandwidth.copy()
 
     @property
