@@ -42,6 +42,19 @@ def found(result):
     return result.bands(X, **FEW)
 
 
+@pytest.fixture(scope="module")
+def worlds(result):
+    return bootstrap.replicates(result._record, 20, None, 0)
+
+
+@pytest.fixture
+def reusing(result, worlds, monkeypatch):
+    """The shared fit, spared its refits in tests of what comes after them."""
+    for module in ("bands", "intervals"):
+        monkeypatch.setattr(f"msnar_nb.inference.{module}.replicates", lambda *args: worlds)
+    return result
+
+
 def lines(*intercepts, sigma=1.0, df=None, transition=STAY):
     return ms.MSNAR([GridCurve.line(a, 0.0) for a in intercepts], transition, sigma, df)
 
@@ -275,22 +288,31 @@ def test_only_the_seed_changes_the_bands(result, found):
     assert (result.bands(X, rng=1, **FEW).lower != found.lower).all()
 
 
+def test_rounding_does_not_change_the_plausible_curves():
+    z, noise = np.random.default_rng(0).standard_normal((2, 300))
+    first, *others = (
+        draw_curves(z + nudge - nudge, np.tanh(3 * z) + noise, np.ones(300), 100, np.random.default_rng(0))
+        for nudge in (0, 1e2, 1e3, 1e4)
+    )
+    np.testing.assert_allclose(others, [first] * 3, atol=1e-6)
+
+
 @pytest.mark.parametrize(("scale", "offset"), [(1e-100, 0.0), (1e8, 1e11)])
 def test_units_do_not_matter(found, scale, offset):
     moved = ms.fit(scale * Y + offset).bands(scale * X + offset, **FEW)
     np.testing.assert_allclose((moved.upper - moved.lower) / scale, found.upper - found.lower, rtol=1e-4)
 
 
-def test_a_lower_level_is_narrower(result, found):
-    ratio = (result.bands(X, 0.5, **FEW).upper - found.estimate) / (found.upper - found.estimate)
+def test_a_lower_level_is_narrower(reusing, found):
+    ratio = (reusing.bands(X, 0.5).upper - found.estimate) / (found.upper - found.estimate)
     assert ((ratio > 0.3) & (ratio < 0.8)).all()
 
 
 # What the user sees
 
 
-def test_the_table_holds_the_models_own_numbers(result):
-    table, model = result.intervals(0.999, **FEW), result.model
+def test_the_table_holds_the_models_own_numbers(reusing):
+    table, model = reusing.intervals(0.999), reusing.model
     np.testing.assert_array_equal(
         table.estimate[:8], [*model.transition.flat, *model.durations, *model.sigma]
     )
@@ -299,15 +321,15 @@ def test_the_table_holds_the_models_own_numbers(result):
         assert table.lower[name] < true < table.upper[name] < 2 * true
 
 
-def test_pandas_points_give_pandas_bands(result, found):
-    tables = result.bands(pd.Series(X, list("abcde")), **FEW)
+def test_pandas_points_give_pandas_bands(reusing, found):
+    tables = reusing.bands(pd.Series(X, list("abcde")))
     assert list(tables.lower.index) == list("abcde") and tables.lower.columns.name == "regime"
     np.testing.assert_array_equal(tables.lower, found.lower)
     assert len(tables.plot().axes[0].lines) == 2
 
 
-def test_one_point_is_a_band_of_one_row(result, found):
-    one = result.bands(X[1], **FEW)
+def test_one_point_is_a_band_of_one_row(reusing, found):
+    one = reusing.bands(X[1])
     np.testing.assert_allclose(one.upper, found.upper[[1]])
     assert len(one.plot().axes[0].containers) == 2
 

@@ -51,6 +51,7 @@ class Modes(NamedTuple):
     """The law of the bend given the data, for one focus, one roughness and several heights."""
 
     shapes: NDArray  # (nodes, size)
+    rotation: NDArray  # (size, size), from modes to waves
     means: NDArray  # (heights, size)
     variances: NDArray  # (heights, size)
     log_ratios: NDArray  # (heights,), against the line
@@ -63,7 +64,7 @@ def modes(totals: Totals, bends: NDArray, gram: NDArray, roughness: float, heigh
     squares, rotation = np.linalg.eigh(gram * np.outer(prior, prior))
     shapes, tau2 = bends @ (prior[:, None] * rotation), heights[:, None] ** 2
     p, v = totals.total @ shapes, 1 / (np.maximum(squares, 0) + 1 / tau2)
-    return Modes(shapes, v * p, v, (v * p**2 + np.log(v / tau2)).sum(axis=1) / 2)
+    return Modes(shapes, rotation, v * p, v, (v * p**2 + np.log(v / tau2)).sum(axis=1) / 2)
 
 # %% ../../nbs/inference/plausible.ipynb #c40ad42e
 def draw_curves(z: NDArray, t: NDArray, w: NDArray, size: int, rng: np.random.Generator) -> NDArray:
@@ -88,7 +89,9 @@ def draw_curves(z: NDArray, t: NDArray, w: NDArray, size: int, rng: np.random.Ge
     for curve, pick in zip(curves, rng.choice(len(odds), size, p=odds / odds.sum()), strict=True):
         if pick < len(log_ratios):
             law, height = candidates[pick // len(heights)], pick % len(heights)
-            curve += law.shapes @ rng.normal(law.means[height], np.sqrt(law.variances[height]))
+            # Rounding can flip the sign of a mode. Rotating the normal values too undoes any flip.
+            normal = rng.standard_normal(n_waves) @ law.rotation
+            curve += law.shapes @ (law.means[height] + np.sqrt(law.variances[height]) * normal)
     return curves
 
 # %% ../../nbs/inference/plausible.ipynb #dfbbc5ee
