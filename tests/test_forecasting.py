@@ -166,3 +166,12 @@ def test_a_refused_value_leaves_the_stream_as_it_was_and_a_stream_pickles():
                 stream.update(value, **options)
     last = pickle.loads(pickle.dumps(stream)).update(None)
     np.testing.assert_allclose(last, LINEAR.filter(Y[:10], exog=EXOG[:10])[-1] @ A)
+
+
+def test_a_stream_takes_every_kind_of_curve_and_reports_one_that_fails_later():
+    curves = [np.sqrt, lambda y: y[:] / 2, lambda y: 1 if y > 1 else y, GridCurve.line(1.0, -0.3)]
+    model, y = MSNAR(curves, 0.05 + 0.8 * np.eye(4), sigma=1.0), [0.5, 2.0, np.nan, 0.1, 3.0, -1.0]
+    stream = model.stream()
+    np.testing.assert_allclose([stream.update(value) for value in y], model.filter(y), atol=1e-12)
+    with pytest.raises(ValueError, match=r"curves\[0\] returned NaN at the input -1"):
+        stream.update(0.0)

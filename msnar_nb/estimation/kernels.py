@@ -39,8 +39,10 @@ def kernel_sums(
     for start in range(0, len(lags), size):
         part = slice(start, start + size)
         closeness = KERNELS[kernel]((x[:, None] - lags[part]) / h)
-        g += closeness @ (weights[part] * values[part, None])
-        f += closeness @ weights[part]
+        # einsum and not @, whose rounding depends on the number of threads
+        shares = np.ascontiguousarray(weights[part].T)
+        g += np.einsum("xk,ik->xi", closeness, shares * values[part])
+        f += np.einsum("xk,ik->xi", closeness, shares)
     return g / (len(lags) * h), f / (len(lags) * h)
 
 # %% ../../nbs/estimation/kernels.ipynb #e1d661ec

@@ -15,6 +15,7 @@ import pandas as pd
 from ..base.compiling import kernel
 from ..data.columns import as_column, as_labels, unnamed
 from ..data.sample import Sample
+from .functions import Curve, pointwise
 from .noise import log_density
 from .simulation import as_tables, table_mean
 from .sparse import log_step
@@ -68,6 +69,7 @@ class Stream:
             self._log_predicted = np.log(
                 model.stationary if filtered is None else filtered @ model.transition
             )
+        self._direct: list[Any] = []
         self._x = np.full(model.order + model.n_exog, np.nan)
         if past is not None:
             latest = past.y[::-1][: model.order]
@@ -101,13 +103,30 @@ class Stream:
         if self._tables is not None:
             residuals = _table_residuals(*self._tables, x, value)
         else:
-            residuals = value - np.array([curve(x[None])[0] for curve in self._curves])
+            residuals = value - self._means(x)
         known = -1 if label is None else self._label(label)
         filtered = absorb(residuals, known, self._noise, self._log_transition, self._log_predicted)
         if order > 1:
             x[1:order] = x[: order - 1]
         x[0] = value
         return filtered
+
+    def _means(self, x: np.ndarray) -> np.ndarray:
+        if any(map(math.isnan, x.tolist())):
+            return np.full(len(self._curves), np.nan)
+        means = np.empty(len(self._curves))
+        with np.errstate(all="ignore"):
+            self._direct = self._direct or [
+                pointwise(c if isinstance(c, Curve) else Curve(c, len(x)), x) for c in self._curves
+            ]
+            for i, direct in enumerate(self._direct):
+                mean = direct(x)
+                # After a failure, the careful call either succeeds or says what is wrong.
+                means[i] = mean if isinstance(mean, float) and mean == mean else self._curves[i](x[None])[0]
+        return means
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_direct": []}  # closures cannot be pickled
 
     def _number(self, value: Any) -> float:
         column, _ = as_column(value, "value")
