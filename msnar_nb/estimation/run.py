@@ -112,7 +112,8 @@ def _finish(
     shift = problem.size * math.log(problem.scale[0])
     phase, step, loglik = zip(*rows, strict=True)
     trace = pd.DataFrame({"phase": phase, "step": step, "loglik": np.array(loglik) - shift}, index)
-    count = edf.sum() + m * (m - 1) + (m if settings.switching_variance else 1) + (model.df is not None)
+    tails = 0 if model.df is None else (m + 1) / 2
+    count = edf.sum() + m * (m - 1) + (m if settings.switching_variance else 1) + tails
     lines = np.full((m, len(problem.x)), np.inf)
     return Estimate(model, lines, edf, float(count), converged, trace, np.arange(0), tuple(notes))
 

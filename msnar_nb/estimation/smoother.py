@@ -20,7 +20,7 @@ class Rest(NamedTuple):
 
     bins: Bins  # of the residuals
     z: NDArray  # the nodes, less the points' mean
-    count: float  # the total weight
+    weight: float  # of all the points
     spread: float  # the weighted sum of squares of the points about their mean
 
 
@@ -71,7 +71,7 @@ def smooth(
         low = int(rungs[a])
         high, part = low + (rungs[a] > low), rungs[a] - low
         lower, upper, h = tables[low, a], tables[high, a], widths[low] + part * (widths[high] - widths[low])
-        lam = 3 * ridge / (2 + z[a] ** 2 * rest.count / rest.spread)
+        lam = 3 * ridge / (2 + z[a] ** 2 * rest.weight / rest.spread)
 
         s0, s1, s2, t0, t1 = _moments(rest, lower, upper, part, a)
         c = s2 + (lam + 1) * h * h
@@ -84,5 +84,5 @@ def smooth(
             near = lower[b] + part * (upper[b] - lower[b])
             trace[a] += overlap[min(a, b)] * (near * (p + q * (z[b] - z[a])) - p)
         of_one, of_gap = p * s0 + q * s1, p * s1 + q * s2  # what S makes of 1 and of x - z, for tr SP
-        trace[a] -= mass[a] * (of_one / rest.count + z[a] * (z[a] * of_one + of_gap) / rest.spread)
+        trace[a] -= mass[a] * (of_one / rest.weight + z[a] * (z[a] * of_one + of_gap) / rest.spread)
     return bend, trace

@@ -33,7 +33,7 @@ def widen(rest: Rest, tables: NDArray, widths: NDArray) -> NDArray:
         for a in range(len(mass)):
             support[rung, a] = dot(tables[rung, a], mass) * widths[rung]
     for base in range(top + 1):
-        wanted = dot(mass, support[base]) / rest.count / 2
+        wanted = dot(mass, support[base]) / rest.weight / 2
         for a in range(len(mass)):
             rung = base
             while rung < top and support[rung, a] < wanted:
@@ -60,12 +60,12 @@ def assess(
     rest: Rest, explained: float, edf: float, spent: float, echo: float
 ) -> tuple[float, float, float, float]:
     """Return a bend's score, its evidence against the line, the noise variance and the ridge."""
-    free, squares = rest.count - spent - edf, rest.bins.squares
+    free, squares = rest.weight - spent - edf, rest.bins.squares
     if free <= 2 or not explained < squares:
         return -math.inf, -math.inf, 1.0, 1e6
-    gain, cost = -rest.count * math.log(1 - explained / squares), 2 * edf * rest.count / (free - 2)
+    gain, cost = -rest.weight * math.log(1 - explained / squares), 2 * edf * rest.weight / (free - 2)
     noise = echo * (squares - explained) / free
-    signal = (explained - edf * noise) / rest.count
+    signal = (explained - edf * noise) / rest.weight
     ridge = min(noise / signal / math.sqrt(2), 1e6) if signal > 0 else 1e6
     return gain / echo - cost, gain - cost - edf, noise, ridge
 
