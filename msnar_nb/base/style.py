@@ -30,7 +30,7 @@ def book_style() -> None:
         "figure.figsize": (7.5, 3.0),
         "figure.dpi": 90,
         "figure.constrained_layout.use": True,
-        "axes.prop_cycle": mpl.cycler(color=COLORS),
+        "axes.prop_cycle": mpl.rcsetup.cycler(color=COLORS),
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.titlesize": "medium",

@@ -109,5 +109,5 @@ def tune(
         return offers[best], ridge, evidence
     for base in range(len(offers)):
         for a in range(len(rest.z)):
-            merits[base, a] = merits[base, a] / noise - 2 * traces[base, a]
+            merits[base, a] = merits[base, a] / noise - 3 * traces[base, a]
     return vote(tables[min(best + 3, len(offers) - 1)], merits, scores, offers), ridge, evidence
