@@ -77,26 +77,36 @@ def _match_labels(updater: Updater, state: State) -> State:
     return renumber(state, linear_sum_assignment(-agreement)[1])
 
 # %% ../../nbs/estimation/starts.ipynb #f708c334
-def _advance(updater: Updater, state: State, tuning: int) -> tuple[float, State]:
+def _advance(updater: Updater, state: State, tuning: int) -> tuple[float, State, NDArray]:
+    """Take eight steps; return the score, the state and the likeliest regimes now."""
     for t in range(8):
         updater.estimate(state, updater.restore(state, exact=True)[0], tune=t == tuning)
     if len(updater.problem.known):
         state = _match_labels(updater, state)
-    collapsed = (state.sigma <= updater.problem.floor).any()
-    return updater.score(state, updater.posterior(state).loglik) - 1e9 * collapsed, state
+    given, collapsed = updater.posterior(state), (state.sigma <= updater.problem.floor).any()
+    return updater.score(state, given.loglik) - 1e9 * collapsed, state, given.smoothed().argmax(axis=1)
+
+
+def _alike(one: NDArray, other: NDArray, m: int) -> bool:
+    """Tell whether two paths agree, up to numbering, on all but 2% of each regime's times."""
+    table = np.bincount(one * m + other, minlength=m * m).reshape(m, m)
+    return all((table.max(axis) > 0.98 * table.sum(axis)).all() for axis in (0, 1))
 
 
 def race(updater: Updater, tick: Callable[[], None]) -> list[State]:
     """Run many starts, dropping the worse half at each stage; return the finalists, best first."""
-    paths = first_paths(updater.problem, updater.settings.n_regimes, updater.rng)
-    field = [launch(updater, path, bent) for path, bent in paths]
+    m, curved = updater.settings.n_regimes, updater.settings.estimator == "fit"
+    field = [launch(updater, path, bent) for path, bent in first_paths(updater.problem, m, updater.rng)]
     for stage, tuning in enumerate([6, 4, 4]):
-        field = field[: math.ceil(len(field) / 2)] if stage else field
         ranked = []
         for state in field:
             ranked.append(_advance(updater, state, tuning))
             tick()
-        field = [state for _, state in sorted(ranked, key=lambda entry: -round(entry[0], 4))]
+        ranked.sort(key=lambda entry: -round(entry[0], 4))
+        _, states, paths = zip(*ranked[: math.ceil(len(ranked) / 2) if stage < 2 else None], strict=True)
+        if curved and all(_alike(paths[0], path, m) for path in paths[1:]):
+            return [states[0]]
+        field = list(states)
     return field
 
 # %% ../../nbs/estimation/starts.ipynb #e2c6d18d
