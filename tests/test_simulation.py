@@ -10,7 +10,7 @@ from scipy import stats
 
 from msnar_nb.base.errors import ExplosiveModelError
 from msnar_nb.process import simulation
-from msnar_nb.process.curves import GridCurve
+from msnar_nb.process.curves import GridCurve, find_cell
 from msnar_nb.process.examples import CASES
 from msnar_nb.process.model import MSNAR
 
@@ -125,3 +125,11 @@ def test_bad_requests_are_refused():
             model.simulate(n, **options)
     with pytest.raises(ValueError, match="exog is missing at position 1"):
         MSNAR([np.sum], [[1]], 1, n_exog=1).simulate(2, exog=[1, np.nan])
+
+
+def test_a_table_of_any_size_finds_the_cell_that_numpy_finds():
+    for size in [*range(2, 40), 255, 256]:
+        nodes, points = np.arange(float(size)), np.arange(-1, size + 1, 0.5)
+        cells = (np.searchsorted(nodes, points, "right") - 1).clip(0, size - 2)
+        assert [find_cell(nodes, x) for x in points] == cells.tolist()
+        assert find_cell(nodes, np.nan) == 0

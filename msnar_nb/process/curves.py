@@ -19,11 +19,12 @@ from ..base.compiling import kernel
 def find_cell(nodes: NDArray, x: float) -> int:
     """Return the a with nodes[a] <= x < nodes[a + 1], or the end cell that is nearest."""
     cell, size = 0, len(nodes) - 1
-    while size > 1:  # a bisection whose length does not depend on x, so no jump is mispredicted
-        half = size // 2
-        cell += half * (nodes[cell + half] <= x)
-        size -= half
-    return cell
+    # Thirds and not halves: a choice of two compiles to a jump, which the processor often guesses wrong.
+    while size > 2:
+        third = size // 3
+        passed = (nodes[np.uintp(cell + third)] <= x) + (nodes[np.uintp(cell + 2 * third)] <= x)
+        cell, size = cell + passed * third, size - 2 * third
+    return cell + (size - 1) * (nodes[np.uintp(cell + 1)] <= x)
 
 
 @kernel
