@@ -21,6 +21,7 @@ from .kernels import SPREAD
 from .linear import polish
 from .problem import Estimate, Problem, Settings, prepare
 from .robbins_monro import Report, converge
+from .scales import tail_parameters
 from .screening import stuck_values, wild_values, without
 from .starts import excerpt, launch, race, renumber
 from .update import State, Updater, expected, make_ladder
@@ -112,8 +113,7 @@ def _finish(
     shift = problem.size * math.log(problem.scale[0])
     phase, step, loglik = zip(*rows, strict=True)
     trace = pd.DataFrame({"phase": phase, "step": step, "loglik": np.array(loglik) - shift}, index)
-    tails = 0 if model.df is None else (m + 1) / 2
-    count = edf.sum() + m * (m - 1) + (m if settings.switching_variance else 1) + tails
+    count = edf.sum() + m * (m - 1) + (m if settings.switching_variance else 1) + tail_parameters(model.df)
     lines = np.full((m, len(problem.x)), np.inf)
     return Estimate(model, lines, edf, float(count), converged, trace, np.arange(0), tuple(notes))
 

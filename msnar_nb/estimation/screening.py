@@ -50,14 +50,17 @@ def stuck_values(y: NDArray, bounds: NDArray) -> NDArray:
     repeats[bounds[:-1]] = False
     starts, stops = _runs(repeats)
     lengths, seen = stops - starts, np.count_nonzero(~np.isnan(y))
-    if not (lengths >= 10).any():
-        return np.arange(0)
-    # How often does a run go on? Judge by the runs that are not the very longest, and by ties at large.
-    usual = lengths[lengths < lengths.max() / 2]
-    others = seen - lengths.sum()
-    stay = max((usual.sum() + 1) / (others + usual.sum() + 2), (usual - 1).sum() / (usual.sum() + 2))
-    stuck = (lengths >= 10) & (len(y) * stay ** lengths.astype(float) < 1e-4)
-    return _positions(starts[stuck], stops[stuck]) if others >= max(20, seen / 10) else np.arange(0)
+    moves = seen - lengths.sum()
+    stuck = (lengths >= 10) & (moves >= max(20, seen / 10))
+    while stuck.any():
+        usual = lengths[~stuck]
+        # The chance of a repeat: at large, or within a run, whichever is higher.
+        q = max((usual.sum() + 1) / (moves + usual.sum() + 2), (usual - 1).sum() / (usual.sum() + 2))
+        excused = stuck & (len(y) * q ** lengths.astype(float) >= 1e-4)
+        if not excused.any():
+            break
+        stuck &= ~excused
+    return _positions(starts[stuck], stops[stuck])
 
 # %% ../../nbs/estimation/screening.ipynb #9c4581a8
 def without(sample: Sample, positions: NDArray) -> Sample:

@@ -18,7 +18,7 @@ from .bandwidth import ladder
 from .grid import kernel_table
 from .kernels import SPREAD
 from .problem import Problem, Settings
-from .scales import choose_tails, fit_scales, working_weights
+from .scales import choose_tails, fit_scales, tail_parameters, working_weights
 from ..process.chain import count_transitions
 from ..process.filtering import Posterior
 
@@ -159,4 +159,4 @@ class Updater:
 
     def score(self, state: State, loglik: float) -> float:
         """Return the log-likelihood less the price of the bends and the tails."""
-        return loglik - state.curves.edf.sum() - math.isfinite(state.nu[0])
+        return loglik - state.curves.edf.sum() - tail_parameters(state.nu)

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .problem import Problem
+from .scales import tail_parameters
 from .starts import excerpt, renumber
 from .update import State, Updater
 
@@ -34,7 +35,7 @@ def regime_faults(problem: Problem, sizes: NDArray, spent: NDArray, sigma: NDArr
 # %% ../../nbs/estimation/verdict.ipynb #5af959ae
 def _worth(updater: Updater, state: State) -> float:
     """Return the log-likelihood, less Hannan and Quinn's price for each parameter."""
-    parameters = state.spent.sum() + state.transition.size
+    parameters = state.spent.sum() + state.transition.size + tail_parameters(state.nu)
     return updater.posterior(state).loglik - math.log(math.log(updater.problem.size)) * parameters
 
 

@@ -110,7 +110,7 @@ def _rivals(record: Record, i: int, size: int, rng: np.random.Generator) -> list
     noise = (record.seen.y - record.evidence.means[:, i])[scored] / sigma
     shares = record.smoothed[scored, i]
     shares = shares + max(3 - shares.sum(), 0) / len(shares)  # an empty regime borrows three values
-    w = shares * (1 + 1 / nu) / (1 + noise**2 / nu)
+    w = shares * (1 + 1 / nu) ** 2 / (1 + 3 / nu) / (1 + noise**2 / nu)
     nodes, values = [], []
     for j, x in enumerate(record.seen.inputs(model.order)[scored].T):
         centre, spread = _standardise(x, w)
