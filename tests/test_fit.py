@@ -403,6 +403,14 @@ def test_a_series_without_noise_is_fitted_exactly_and_called_degenerate(fit, dat
     assert any(w.category is ms.RegimeWarning and "degenerate" in str(w.message) for w in said)
 
 
+def test_a_regime_of_exact_zeros_is_found_and_called_degenerate():
+    rng = np.random.default_rng(0)
+    rain = np.where(rng.random(N) < 0.7, 0, rng.exponential(5, N))
+    result, said = caught(ms.fit, rain)
+    assert np.mean(result.regimes == (rain > 0)) > 0.99
+    assert [str(w.message)[:22] for w in said if w.category is ms.RegimeWarning] == ["Regime 0 is degenerate"]
+
+
 # The number of regimes
 
 ONE = ms.MSNAR([lambda y: 0.6 * y], [[1.0]], 1.0)

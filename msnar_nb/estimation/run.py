@@ -95,14 +95,13 @@ def _finish(
     settings: Settings,
     model: MSNAR,
     shares: NDArray,
+    residuals: NDArray,
     edf: NDArray,
     rows: Rows,
     converged: bool,
 ) -> Estimate:
-    m, sizes = settings.n_regimes, np.einsum("ik,k->i", shares, problem.scored)
-    notes = [
-        ("RegimeWarning", text) for text in regime_faults(problem, sizes, edf, model.sigma / problem.scale[0])
-    ]
+    m, sigma = settings.n_regimes, model.sigma / problem.scale[0]
+    notes = [("RegimeWarning", text) for text in regime_faults(problem, shares, residuals, edf, sigma)]
     if not converged:
         message = (
             f"The estimate was still moving after {len(rows)} iterations. That usually means that the data "
@@ -138,7 +137,8 @@ def _solve_paper(
     order = _numbering(problem, shares) if start is None else np.arange(m)
     model = paper.as_model(problem, last.average[order], last.sigma[order], last.transition[order][:, order])
     edf = paper.degrees_of_freedom(steps, shares[order])
-    result = _finish(problem, settings, model, shares[order], edf, rows, converged)
+    residuals = steps.residuals(last.average[order])
+    result = _finish(problem, settings, model, shares[order], residuals, edf, rows, converged)
     return replace(result, bandwidth=np.full((m, 1), steps.h * problem.scale[1]))
 
 # %% ../../nbs/estimation/run.ipynb #30408b19
@@ -178,7 +178,7 @@ def solve(
             state, shares, rows, converged = _settle(updater, [state], False, tick)
 
     model = to_model(problem, state, settings.order)
-    result = _finish(problem, settings, model, shares, state.spent, rows, converged)
+    result = _finish(problem, settings, model, shares, state.residuals, state.spent, rows, converged)
     for (i, j), rung in np.ndenumerate(state.curves.rungs.min(axis=2)):
         if rung >= 0:
             widths = updater.ladder.widths[j] * problem.scale[1 + j] / SPREAD[settings.kernel]

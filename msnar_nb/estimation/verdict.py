@@ -18,13 +18,16 @@ from .starts import excerpt, renumber
 from .update import State, Updater
 
 # %% ../../nbs/estimation/verdict.ipynb #65f56493
-def regime_faults(problem: Problem, sizes: NDArray, spent: NDArray, sigma: NDArray) -> list[str]:
-    """Describe each regime that is nearly empty or degenerate. The scales are in standard units."""
-    faults = []
+def regime_faults(
+    problem: Problem, shares: NDArray, residuals: NDArray, spent: NDArray, sigma: NDArray
+) -> list[str]:
+    """Describe each regime that is nearly empty or degenerate. Residuals and scales are in standard units."""
+    faults, sizes = [], np.einsum("ik,k->i", shares, problem.scored)
+    squares = np.einsum("ik,k,ik,ik->i", shares, problem.scored, residuals, residuals)
     for i, size in enumerate(sizes):
         if size < spent[i] + 5:
             faults.append(f"Regime {i} is nearly empty: it holds about {size:.0f} values. Try fewer regimes.")
-        elif sigma[i] <= problem.floor * 1.01:
+        elif sigma[i] <= problem.floor * 1.01 or squares[i] / size < (sigma[i] / 4) ** 2:
             faults.append(
                 f"Regime {i} is degenerate: it fits its values almost exactly, as ties and coarse rounding "
                 f"allow, so its noise scale is held at {sigma[i] * problem.scale[0]:.3g}. Check the data, or "
