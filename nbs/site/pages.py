@@ -72,6 +72,8 @@ def for_reading(path: Path) -> nbformat.NotebookNode:
                 cell.metadata = {"tags": ["remove-input"]}
             elif plumbing or "code-fold: true" in directives:
                 cell.metadata = {"tags": ["hide-input"]}
+                if cells and cells[-1].metadata == cell.metadata and not cells[-1].outputs:
+                    cell.source = f"{cells.pop().source}\n\n\n{cell.source}"  # one fold for a run of cells
         cells.append(cell)
     metadata = {"kernelspec": notebook.metadata.kernelspec, "language_info": {"name": "python"}}
     return nbformat.v4.new_notebook(cells=nbformat.from_dict(cells), metadata=metadata)
