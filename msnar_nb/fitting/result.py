@@ -68,7 +68,7 @@ class _Numbers:
 
     @property
     def bandwidth(self) -> np.ndarray:
-        """(m, order + n_exog): each curve's narrowest bandwidth, in its input's units; inf for a line."""
+        """Each curve's narrowest bandwidth, (m, order + n_exog), in its input's units; inf for a line."""
         return self._record.estimate.bandwidth.copy()
 
     @property
@@ -90,27 +90,27 @@ class _PerTime(_Numbers):
 
     @cached_property
     def filtered(self) -> Any:
-        """(n, m): the probability of each regime given the values up to each time."""
+        """The (n, m) probabilities of the regimes, given the values up to each time."""
         return self._wrap(self._record.posterior.filtered, "regime")
 
     @cached_property
     def smoothed(self) -> Any:
-        """(n, m): the probability of each regime given the whole series."""
+        """The (n, m) probabilities of the regimes, given the whole series."""
         return self._wrap(self._record.smoothed, "regime")
 
     @cached_property
     def regimes(self) -> Any:
-        """(n,): the most probable regime at each time, given the whole series."""
+        """The most probable regime at each time, (n,), given the whole series."""
         return self._wrap(self._record.smoothed.argmax(axis=1), "regime")
 
     @cached_property
     def predicted(self) -> Any:
-        """(n,): the fitted model's mean for each value, given earlier ones; NaN where an input is missing."""
+        """The model's mean for each value, (n,), given earlier ones; NaN where an input is missing."""
         return self._wrap(self._record.predicted, "predicted")
 
     @cached_property
     def residuals(self) -> Any:
-        """(n,): `y - predicted`."""
+        """The one-step forecast errors `y - predicted`, (n,)."""
         return self._wrap(self._record.sample.y - self._record.predicted, "residual")
 
 # %% ../../nbs/fitting/result.ipynb #934d381c
