@@ -25,12 +25,13 @@ def literal(text: object) -> str:
 def book_style() -> None:
     """Set matplotlib's defaults to the look of the book."""
     import matplotlib as mpl
+    from matplotlib.rcsetup import cycler
 
     look: dict[Any, Any] = {
         "figure.figsize": (7.5, 3.0),
         "figure.dpi": 90,
         "figure.constrained_layout.use": True,
-        "axes.prop_cycle": mpl.rcsetup.cycler(color=COLORS),
+        "axes.prop_cycle": cycler(color=COLORS),
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.titlesize": "medium",
