@@ -1,5 +1,8 @@
-"""Results do not depend on the number of threads."""
+"""Results depend neither on the number of threads nor on the compile cache."""
 
+import os
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -54,6 +57,14 @@ def test_the_stationary_law_changes_only_by_lapacks_rounding():
     model = ms.paper_model()
     one, two = on_one_thread_and_two(lambda: [*model.stationary_density(X), *model.mixing([1, 9])])
     np.testing.assert_allclose(one, two, rtol=1e-12)
+
+
+def test_fresh_and_cached_code_give_the_same_bits(tmp_path):
+    code = "import msnar_nb as ms; print(ms.fit(ms.paper_model().simulate(500, rng=0).y).smoothed.tolist())"
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    fresh = subprocess.check_output([sys.executable, "-c", code], env=env)
+    assert list(tmp_path.rglob("*.nbc"))
+    assert subprocess.check_output([sys.executable, "-c", code], env=env) == fresh
 
 
 def test_fits_in_threads_side_by_side_do_not_disturb_each_other():

@@ -69,7 +69,13 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     """Compile a function with numba on first use. Keywords go to `numba.njit`."""
     if function is None:
         return partial(kernel, **options)
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+    options = {
+        "nogil": True,
+        "error_model": "numpy",
+        "forceinline": True,
+        "no_cfunc_wrapper": True,
+        **options,
+    }
     options.setdefault("fastmath", {"contract"})
     scope, name = function.__globals__, function.__name__
     function.__qualname__ += "_" + _fingerprint(function, options)

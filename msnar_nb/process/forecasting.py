@@ -92,7 +92,7 @@ class Interval(NamedTuple):
     lower: Any
     upper: Any
 
-
+# %% ../../nbs/process/forecasting.ipynb #5f328d29
 class Forecast:
     """The law of the next values of a series, as `MSNAR.forecast` and `Fit.forecast` return it.
 
@@ -264,7 +264,7 @@ def _future_inputs(
         )
     return exog, own
 
-
+# %% ../../nbs/process/forecasting.ipynb #646f5b60
 def forecast(
     model: Any,
     sample: Sample,

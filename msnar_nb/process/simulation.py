@@ -162,7 +162,7 @@ def _recur_compiled(curves: Sequence[Curve], first: np.ndarray, *arrays: np.ndar
         return True
     return False
 
-
+# %% ../../nbs/process/simulation.ipynb #c0462b76
 def _wrapped(curves: Sequence[Any], n_inputs: int) -> list[Curve]:
     return [c if isinstance(c, Curve) else Curve(c, n_inputs, f"curves[{i}]") for i, c in enumerate(curves)]
 

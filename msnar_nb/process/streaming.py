@@ -56,7 +56,7 @@ def _table_residuals(
         residuals[i] = value - table_mean(nodes, values, cuts, slopes, i, x)
     return residuals
 
-
+# %% ../../nbs/process/streaming.ipynb #bd66a578
 class Stream:
     """A filter that takes one value at a time, as `MSNAR.stream` and `Fit.stream` return it."""
 
