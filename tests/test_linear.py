@@ -83,7 +83,7 @@ def test_statsmodels_finds_no_higher_proper_peak(load, m, switching):
     assert fit_linear(y, m, switching).loglik > proper_peak(peer) - 0.01
 
 
-@pytest.mark.filterwarnings("ignore:One regime is not needed")
+@pytest.mark.filterwarnings("ignore:A regime is spare")
 @pytest.mark.parametrize("seed", range(5))
 def test_a_variance_for_each_regime_is_never_worse_than_one_for_all(seed):
     each, common = (fit_linear(datasets.us_gnp(), 2, switching, rng=seed) for switching in (True, False))

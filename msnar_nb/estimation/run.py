@@ -79,7 +79,7 @@ def _numbering(problem: Problem, shares: NDArray) -> NDArray:
 
 # %% ../../nbs/estimation/run.ipynb #32a2ac29
 Rows = list[tuple[str, float, float]]
-SPARE = "One regime is not needed: a model without it fits about as well. Try fewer regimes, or use select."
+SPARE = "A regime is spare: a model without it fits about as well. Try fewer regimes, or use select."
 
 
 def _reporter(rows: Rows, tick: Callable[[], None]) -> Report:

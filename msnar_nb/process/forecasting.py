@@ -195,7 +195,8 @@ def _fan_chart(forecast: Forecast, ax: Any) -> Any:
     for j, (name, alpha) in enumerate([("95%", 0.15), ("80%", 0.25), ("50%", 0.4)]):
         ax.fill_between(ahead, edges[j], edges[-1 - j], color=color(5), alpha=alpha, lw=0, label=name)
     ax.plot(ahead, np.append(last, forecast.mean), color="k", ls="--", lw=1.2, label="mean")
-    ax.vlines(ahead[1], edges[0, 1], edges[-1, 1], color=color(5), lw=0.8)
+    if steps == 1:  # with a missing last value, there would be no fan to see
+        ax.vlines(ahead[1], edges[0, 1], edges[-1, 1], color=color(5), lw=0.8)
     ax.set(xlabel=label, ylabel=literal(past.name or "value"))
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderaxespad=0)
     tidy_dates(ax, times)
