@@ -91,7 +91,7 @@ def _draw_forecast(ax: Any, result: Fit, steps: int, group: Any) -> list[Note]:
         say(ax, f"A forecast needs future inputs:\nfit.forecast({steps}, exog=...)")
         return []
     try:
-        result.forecast(steps, group=group).plot(ax=ax)
+        result.forecast(steps, group=group, n_paths=3000).plot(ax=ax)  # enough for the eye
     except ValueError as error:
         say(ax, "No forecast.")
         return [Note(f"No forecast: {error}", "warning")]

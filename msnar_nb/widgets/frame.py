@@ -19,7 +19,7 @@ from ..base.progress import progress
 from ..base.style import book_style, color
 
 # %% ../../nbs/widgets/frame.ipynb #76a314de
-WIDTH, DPI = 9.0, 120  # inches, and dots to the inch
+WIDTH, DPI = 9.0, 102  # inches, and dots to the inch
 
 
 @contextmanager
